@@ -1,0 +1,42 @@
+ACLOCAL_AMFLAGS = -I m4
+AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(srcdir)/lib/include
+AM_CFLAGS = -std=gnu11 -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
+	-Wformat=2 -Wvla -Wno-missing-field-initializers $(WERROR)
+
+# Programs find the libraries beside them, so an installed tree can be moved.
+PROGRAM_LDFLAGS = -Wl,-rpath,'$$ORIGIN/../lib'
+
+bin_PROGRAMS =
+lib_LTLIBRARIES =
+noinst_LTLIBRARIES =
+dist_man_MANS =
+dist_pkgdata_DATA =
+CLEANFILES =
+pkginclude_HEADERS =
+pkgconfig_DATA = lib/kmem.pc lib/slabscope.pc
+completiondir = $(datadir)/bash-completion/completions
+dist_completion_DATA =
+EXTRA_DIST = LICENSE README.md run .clang-format .clang-tidy .flake8 bench docs dumps scripts tests
+
+include lib/kmem/Makefile.inc
+include lib/malloc/Makefile.inc
+include lib/inspect/Makefile.inc
+include slabinfo/Makefile.inc
+include slabtop/Makefile.inc
+include gdb/Makefile.inc
+
+# Tests, benchmarks and the demo run the product as installed: stage/{bin,lib,include,share}.
+stage.stamp: $(bin_PROGRAMS) $(lib_LTLIBRARIES) $(DATA) $(HEADERS) $(MANS) Makefile
+	$(AM_V_GEN)rm -rf stage stage.root && \
+	{ $(MAKE) $(AM_MAKEFLAGS) -j1 install DESTDIR='$(abs_builddir)/stage.root' >stage.log 2>&1 || \
+	  { cat stage.log; exit 1; }; } && \
+	ln -s 'stage.root$(prefix)' stage && touch $@
+
+check-local: stage.stamp
+	SLABSCOPE_BUILD='$(abs_builddir)' $(PYTHON) -B -m pytest $(srcdir)/tests $(PYTEST_FLAGS)
+
+clean-local:
+	rm -rf stage stage.root stage.stamp stage.log test-programs
+
+dist-hook:
+	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +
