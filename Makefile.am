@@ -4,7 +4,7 @@ AM_CFLAGS = -std=gnu11 -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prot
 	-Wformat=2 -Wvla -Wno-missing-field-initializers $(WERROR)
 
 # Programs find the libraries beside them, so an installed tree can be moved.
-PROGRAM_LDFLAGS = -Wl,-rpath,'$$ORIGIN/../lib'
+RPATH_FLAGS = -Wl,-rpath,'$$ORIGIN/../lib'
 
 bin_PROGRAMS =
 lib_LTLIBRARIES =

@@ -1,0 +1,44 @@
+# The code is a library of its own, so that tests and fuzzers can link to its insides.
+noinst_LTLIBRARIES += %D%/libinspect.la
+%C%_libinspect_la_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir)/%D% -I$(srcdir)/lib $(INSPECT_CFLAGS) \
+	-DSLABSCOPE_VERSION='"$(VERSION)"'
+%C%_libinspect_la_CFLAGS = $(AM_CFLAGS) -pthread -fvisibility=hidden
+%C%_libinspect_la_SHORTNAME = i
+%C%_libinspect_la_LIBADD = $(INSPECT_LIBS) -lpthread
+%C%_libinspect_la_SOURCES = $(inspect_sources)
+
+lib_LTLIBRARIES += %D%/libslabscope.la
+%C%_libslabscope_la_SOURCES =
+%C%_libslabscope_la_LIBADD = %D%/libinspect.la
+%C%_libslabscope_la_LDFLAGS = -version-info 0:0:0 -Wl,--version-script=$(srcdir)/%D%/exports.map
+EXTRA_%C%_libslabscope_la_DEPENDENCIES = %D%/exports.map
+EXTRA_DIST += %D%/exports.map
+pkginclude_HEADERS += lib/include/slabscope/inspect.h
+
+inspect_sources = \
+	%D%/scope.h \
+	%D%/base/log.c %D%/base/log.h \
+	%D%/base/parallel.c %D%/base/parallel.h \
+	%D%/base/text.c %D%/base/text.h \
+	%D%/base/util.c %D%/base/util.h \
+	%D%/source/source.c %D%/source/source.h \
+	%D%/knowledge/symbols.h %D%/knowledge/types.c %D%/knowledge/types.h \
+	%D%/model/allocator.h %D%/model/heap.h %D%/model/host.h %D%/model/slots.h \
+	%D%/answers/json.h %D%/answers/view.h
+
+include %D%/source/process/Makefile.inc
+include %D%/source/kernel/Makefile.inc
+include %D%/source/counters/Makefile.inc
+include %D%/knowledge/dwarf/Makefile.inc
+include %D%/knowledge/process/Makefile.inc
+include %D%/knowledge/kernel/Makefile.inc
+include %D%/model/process/Makefile.inc
+include %D%/model/kernel/Makefile.inc
+include %D%/model/slub/Makefile.inc
+include %D%/model/slab/Makefile.inc
+include %D%/model/slob/Makefile.inc
+include %D%/model/roots/Makefile.inc
+include %D%/answers/census/Makefile.inc
+include %D%/answers/structure/Makefile.inc
+include %D%/answers/validate/Makefile.inc
+include %D%/answers/owners/Makefile.inc

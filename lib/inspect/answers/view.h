@@ -1,0 +1,56 @@
+/*
+ * A view answers one question. It builds a JSON document while the target is held, and prints
+ * text from that document alone, so the two formats always say the same.
+ */
+#ifndef SS_ANSWERS_VIEW_H
+#define SS_ANSWERS_VIEW_H
+
+#include <jansson.h>
+#include <stdio.h>
+
+#include "model/slots.h"
+
+struct ss_query {
+    struct slabscope *scope;
+    struct ss_log *log;
+    /* Loaded, with ss_cache.selected set. NULL for a view of counters on a source of counters. */
+    struct ss_heap *heap;
+    const char *const *options;
+    bool json;
+    bool found; /* set by the view: damage or leaks */
+    FILE *out;  /* for a streaming view; ferror() means that the reader has gone */
+    struct ss_selection *selection;
+};
+
+struct ss_view {
+    const char *name;
+    /* It makes do with counters: no heap is needed, and /proc/kcore is not opened for it. */
+    bool counters;
+    /*
+     * If set, `build` writes to query->out as it goes: text, or the items of the JSON array with
+     * this key, with commas between them.
+     */
+    const char *stream_key;
+    /* "format", "allocator", "complete", "source", "notes" and "caches" are added for it. */
+    bool (*build)(struct ss_query *query, json_t *document);
+    /* Optional. The target runs again by now: use the document and the options only. */
+    void (*print)(const struct ss_query *query, const json_t *document, FILE *out);
+};
+
+/* Each folder of answers has one table, with NULL at its end. */
+extern const struct ss_view *const ss_census_views[],
+    *const ss_structure_views[], *const ss_validate_views[], *const ss_owner_views[],
+                                                                 *const ss_slob_views[];
+
+/* The value of an option, or NULL. A key may repeat: `index` counts its occurrences. */
+const char *ss_option(const struct ss_query *query, const char *key);
+const char *ss_option_at(const struct ss_query *query, const char *key, size_t index);
+/* Fails if the option is there but no number; leaves *value alone if it is not there. */
+bool ss_option_number(const struct ss_query *query, const char *key, uint64_t *value);
+bool ss_option_address(const struct ss_query *query, const char *key, uint64_t *address);
+
+/* Whether the "pattern" and "cache" options take in a cache. */
+bool ss_selects(const struct ss_query *query, const char *name, const char *const *aliases,
+                size_t alias_count, uint64_t address);
+
+#endif

@@ -1,0 +1,86 @@
+/* What the reader of one allocator supplies, and what the model lends it. */
+#ifndef SS_MODEL_ALLOCATOR_H
+#define SS_MODEL_ALLOCATOR_H
+
+#include "model/slots.h"
+
+/* The model scans for slabs and walks the list of caches; these decode what it finds. */
+struct ss_allocator {
+    const char *name;
+    /* Makes heap->layout, which free() releases. Fails, naming the member, if one is missing. */
+    bool (*read_layout)(struct ss_heap *heap);
+    /* Fills in freelist, counters and `first`, and returns the cache's address. Any thread. */
+    uint64_t (*decode_slab)(const struct ss_heap *heap, const void *descriptor,
+                            struct ss_slab *slab);
+    /* Fills in all but the name from a copy of the kmem_cache. The model checks the sizes. */
+    void (*decode_cache)(struct ss_heap *heap, const void *bytes, struct ss_cache *cache);
+    /* Optional: once the slabs are known, settles what only data can tell. */
+    void (*calibrate)(struct ss_heap *heap);
+    /* Walks the lists of one usable cache, with ss_list_slab(), ss_park() and ss_add_fault(). */
+    bool (*read_lists)(struct ss_heap *heap, struct ss_cache *cache);
+    /* Marks the slots on the slab's own freelist; the rest come as SS_LIVE. Any thread. */
+    void (*mark_free)(struct ss_heap *heap, struct ss_slots *slots);
+    /* Decodes the bytes of a track part. Any thread. */
+    bool (*decode_track)(const struct ss_heap *heap, const uint8_t *bytes, struct ss_track *track);
+    /* Optional: replaces the scan and the walk, for an allocator whose pages belong to no cache. */
+    bool (*load)(struct ss_heap *heap);
+};
+
+extern const struct ss_allocator ss_slub, ss_slab_allocator, ss_slob;
+
+/* ---- For read_layout ---- */
+
+struct ss_wanted {
+    const char *type, *path; /* type NULL is the slab descriptor; "a|b" tries both members */
+    size_t into;             /* offset of a struct ss_field in the layout */
+    bool optional;
+};
+
+bool ss_read_fields(struct ss_heap *heap, void *layout, const struct ss_wanted *wanted,
+                    size_t count);
+
+/* enum slabscope_cache_flag for the value of kmem_cache.flags. */
+uint32_t ss_decode_flags(const struct ss_heap *heap, uint64_t flags);
+
+/* ---- For read_lists ---- */
+
+/* Records a fault. `text` is made from the format; `cache` is filled in. */
+void ss_add_fault(struct ss_heap *heap, struct ss_cache *cache, struct ss_fault fault,
+                  const char *format, ...) SS_PRINTF(4, 5);
+
+/* Notes that `what` could not be read, and marks the cache's figures as partial. */
+void ss_unreadable(struct ss_heap *heap, struct ss_cache *cache, const char *what,
+                   uint64_t address);
+
+struct ss_slab *ss_slab_by_descriptor(const struct ss_heap *heap, uint64_t descriptor);
+
+/* Records a slab as found on a list. NULL, with a fault, if it is no slab of the cache or is
+ * listed. */
+struct ss_slab *ss_list_slab(struct ss_heap *heap, struct ss_cache *cache, uint64_t descriptor,
+                             enum ss_list list, unsigned owner);
+
+/*
+ * Walks a list_head of slab descriptors with ss_list_slab(), from both ends if it is broken.
+ * Returns whether it was whole, and the number of slabs.
+ */
+bool ss_walk_slab_list(struct ss_heap *heap, struct ss_cache *cache, uint64_t head,
+                       uint32_t link_offset, enum ss_list list, unsigned owner, uint64_t *count);
+
+/* Opens a store; ss_park() adds to the newest one. Both fail only when memory runs out. */
+bool ss_add_store(struct ss_heap *heap, struct ss_cache *cache, struct ss_store store);
+/* `held_at` is where the pointer lay. One that is no object of the cache becomes a fault. */
+bool ss_park(struct ss_heap *heap, struct ss_cache *cache, uint64_t object, uint64_t held_at);
+/* Opens a store, and parks the `count` pointers of the array at `entries`. */
+bool ss_park_array(struct ss_heap *heap, struct ss_cache *cache, struct ss_store store,
+                   uint64_t entries, uint32_t count);
+
+/* ---- For mark_free ---- */
+
+/* Makes slots->bytes available. False if the slab is unreadable; the model does the rest. */
+bool ss_fetch_slab(struct ss_heap *heap, struct ss_slots *slots);
+void ss_slab_fault(struct ss_slots *slots, struct ss_fault fault, const char *format, ...)
+    SS_PRINTF(3, 4);
+/* The freelist is broken: slots not yet seen to be free become unknown. */
+void ss_lose_track(struct ss_slots *slots);
+
+#endif

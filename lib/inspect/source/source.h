@@ -1,0 +1,74 @@
+/* A target's virtual memory, whatever holds it. Targets are 64-bit and little-endian. */
+#ifndef SS_SOURCE_SOURCE_H
+#define SS_SOURCE_SOURCE_H
+
+#include "base/log.h"
+
+enum ss_arch {
+    SS_X86_64,
+    SS_ARM64
+};
+
+/* A thread of a process, or a CPU of a kernel. */
+struct ss_thread {
+    int64_t id;
+    uint64_t pc, sp, thread_pointer;
+    size_t register_count;
+    const char *const *register_names;
+    uint64_t registers[128]; /* the general ones, then vector registers in 64-bit halves */
+};
+
+struct ss_source;
+
+/* Only `read` and `destroy` are required. Memory that is missing is never read as zeros. */
+struct ss_source_ops {
+    /* Returns how many bytes from `address` on could be read. */
+    size_t (*read)(struct ss_source *source, uint64_t address, void *buffer, size_t size);
+    /* The bytes in place, for as long as the source lives; NULL where they must be copied. */
+    const void *(*map)(struct ss_source *source, uint64_t address, size_t size);
+    /* Whether a read would succeed, where that is known more cheaply than by reading. */
+    bool (*present)(struct ss_source *source, uint64_t address, size_t size);
+    /* Stop a live process, and let it go on. */
+    bool (*hold)(struct ss_source *source);
+    void (*release)(struct ss_source *source);
+    /* The threads of a dump or of a held process, owned by the source. */
+    size_t (*threads)(struct ss_source *source, const struct ss_thread **threads);
+    void (*destroy)(struct ss_source *source);
+};
+
+struct ss_source {
+    const struct ss_source_ops *ops;
+    struct ss_log *log;
+    const char *kind; /* "process", "core", "vmcore", "kdump", "kcore" or "debugger" */
+    enum ss_arch arch;
+    uint32_t page_size;
+    bool live;       /* memory can differ from one reading to the next */
+    bool changing;   /* and it can change during this one: kcore, or a process that is not held */
+    bool concurrent; /* several threads may read at once */
+};
+
+static inline bool ss_read(struct ss_source *source, uint64_t address, void *buffer, size_t size)
+{
+    return address + size >= address && source->ops->read(source, address, buffer, size) == size;
+}
+
+static inline bool ss_read64(struct ss_source *source, uint64_t address, uint64_t *value)
+{
+    return ss_read(source, address, value, sizeof(*value));
+}
+
+static inline bool ss_read32(struct ss_source *source, uint64_t address, uint32_t *value)
+{
+    return ss_read(source, address, value, sizeof(*value));
+}
+
+/* The bytes in place, or else copied to `scratch`; NULL if any is missing. */
+const void *ss_view(struct ss_source *source, uint64_t address, size_t size, void *scratch);
+
+/* Fails if the string is unreadable or does not fit; `buffer` then holds what there was. */
+bool ss_read_string(struct ss_source *source, uint64_t address, char *buffer, size_t size);
+
+size_t ss_threads(struct ss_source *source, const struct ss_thread **threads);
+void ss_source_destroy(struct ss_source *source);
+
+#endif
