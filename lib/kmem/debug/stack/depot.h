@@ -1,0 +1,37 @@
+/* The stack depot keeps each distinct trace once, for ever, and names it by 32 bits. */
+#ifndef KMEM_DEBUG_STACK_DEPOT_H
+#define KMEM_DEBUG_STACK_DEPOT_H
+
+#include "unwind.h"
+
+#define DEPOT_MAX_POOLS 4096
+#define DEPOT_ALIGN_SHIFT 4
+
+/* 0 stands for no stack. */
+typedef uint32_t depot_stack_handle_t;
+
+union handle_parts {
+    depot_stack_handle_t handle;
+    struct {
+        uint32_t pool_index_plus_1 : 16;
+        uint32_t offset : 16; /* in units of 1 << DEPOT_ALIGN_SHIFT bytes */
+    };
+};
+
+struct stack_record {
+    depot_stack_handle_t next; /* in the same hash bucket */
+    uint32_t hash;
+    uint32_t size;
+    union handle_parts handle;
+    uintptr_t entries[];
+};
+
+extern void *stack_pools[DEPOT_MAX_POOLS];
+
+/* Returns 0 when no memory is left for a new trace. */
+depot_stack_handle_t stack_depot_save(const struct stack_trace *trace);
+
+/* NULL unless `handle` came from stack_depot_save: it may have been overwritten since. */
+const struct stack_record *stack_depot_fetch(depot_stack_handle_t handle);
+
+#endif

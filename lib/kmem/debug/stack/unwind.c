@@ -1,0 +1,224 @@
+/*
+ * The unwinder. Reading .eh_frame costs hundreds of nanoseconds a frame, so the rule for each
+ * return address is kept in a table that all threads share. An entry is two words, written and
+ * read without a lock: the key depends on the rule, so a torn entry is just a miss.
+ *
+ * After dlclose another library may come to lie at the same address. The key of a rule therefore
+ * includes the build id of any object that can be unloaded. Such an object without a build id is
+ * not cached.
+ */
+#include "unwind.h"
+
+#include <dlfcn.h>
+#include <string.h>
+
+#include "eh_frame.h"
+#include "image.h"
+#include "readable.h"
+
+#define CACHE_ENTRIES (1U << 14)
+#define MAX_OWN_FRAMES 12
+
+static struct cached_rule {
+    uint64_t key;
+    uint64_t rule;
+} rule_cache[CACHE_ENTRIES] __attribute__((aligned(64)));
+
+/* What a walk keeps besides the registers. */
+struct walk {
+    uintptr_t stack_end;
+    uintptr_t link; /* the link register, known only in a frame that a signal interrupted */
+    /* The unloadable object that was met last. */
+    uintptr_t image_start, image_end;
+    uint64_t image_salt;
+};
+
+static inline uint64_t key_of(uintptr_t pc, uint64_t salt, union frame_rule rule)
+{
+    return (pc ^ salt) + rule.word * 0x9e3779b97f4a7c15;
+}
+
+/* Two addresses that compete for an entry share it and its neighbour. */
+static inline struct cached_rule *entry_of(uintptr_t pc, unsigned way)
+{
+    return &rule_cache[(pc ^ way) % CACHE_ENTRIES];
+}
+
+static inline bool cache_get(uintptr_t pc, unsigned way, uint64_t salt, union frame_rule *rule)
+{
+    struct cached_rule *entry = entry_of(pc, way);
+
+    rule->word = __atomic_load_n(&entry->rule, __ATOMIC_RELAXED);
+    return __atomic_load_n(&entry->key, __ATOMIC_RELAXED) == key_of(pc, salt, *rule);
+}
+
+static bool cache_search(uintptr_t pc, uint64_t salt, union frame_rule *rule)
+{
+    return cache_get(pc, 0, salt, rule) || cache_get(pc, 1, salt, rule);
+}
+
+static void entry_set(struct cached_rule *entry, uint64_t key, uint64_t rule)
+{
+    __atomic_store_n(&entry->key, key, __ATOMIC_RELAXED);
+    __atomic_store_n(&entry->rule, rule, __ATOMIC_RELAXED);
+}
+
+static void cache_put(uintptr_t pc, uint64_t salt, union frame_rule rule)
+{
+    struct cached_rule *entry = entry_of(pc, 0);
+    uint64_t old_key = __atomic_load_n(&entry->key, __ATOMIC_RELAXED);
+
+    if (old_key)
+        entry_set(entry_of(pc, 1), old_key, __atomic_load_n(&entry->rule, __ATOMIC_RELAXED));
+    entry_set(entry, key_of(pc, salt, rule), rule.word);
+}
+
+static uint64_t salt_of(const void *image)
+{
+    struct build_id id = image_build_id(image);
+    uint64_t salt = 0;
+
+    if (id.length >= sizeof(salt))
+        memcpy(&salt, id.bytes, sizeof(salt));
+    return salt ? salt + (uintptr_t)image : 0;
+}
+
+static union frame_rule read_rule(const void *eh_frame_header, uintptr_t pc)
+{
+    size_t length = sizeof(SIGRETURN_CODE) - 1;
+
+    if (is_readable(pc, length) && memcmp((const void *)pc, SIGRETURN_CODE, length) == 0)
+        return (union frame_rule){.offset_and_kind = FRAME_SIGNAL};
+    return eh_frame_rule(eh_frame_header, pc - 1);
+}
+
+static __attribute__((noinline)) union frame_rule find_rule(struct walk *walk, uintptr_t pc)
+{
+    bool same_image = pc > walk->image_start && pc <= walk->image_end;
+    struct dl_find_object image;
+    union frame_rule rule;
+
+    if (cache_search(pc, same_image ? walk->image_salt : 0, &rule))
+        return rule;
+    if (_dl_find_object((void *)(pc - 1), &image) != 0)
+        return read_rule(NULL, pc);
+
+    uint64_t salt = salt_of(image.dlfo_map_start);
+
+    if (salt && cache_search(pc, salt, &rule)) {
+        walk->image_start = (uintptr_t)image.dlfo_map_start;
+        walk->image_end = (uintptr_t)image.dlfo_map_end;
+        walk->image_salt = salt;
+        return rule;
+    }
+    rule = read_rule(image.dlfo_eh_frame, pc);
+    if (image_is_permanent(image.dlfo_link_map))
+        cache_put(pc, 0, rule);
+    else if (salt)
+        cache_put(pc, salt, rule);
+    return rule;
+}
+
+/* Whether [start, end) lies in the readable stack above `sp`. */
+static inline bool on_stack(struct walk *walk, uintptr_t sp, uintptr_t start, uintptr_t end)
+{
+    if (__builtin_expect(start < sp || end < start, 0))
+        return false;
+    if (__builtin_expect(end > walk->stack_end, 0))
+        walk->stack_end = readable_stack_end(sp, end);
+    return end <= walk->stack_end;
+}
+
+static inline uintptr_t stack_word(uintptr_t address)
+{
+    return *(const uintptr_t *)address;
+}
+
+/* Steps to the caller, whose stack pointer is `cfa`. A pc of 0 ends the walk. */
+static inline struct frame_registers pop_frame(struct walk *walk, struct frame_registers frame,
+                                               uintptr_t cfa, union frame_rule rule)
+{
+    uintptr_t return_at = cfa + rule.return_slot * 8L;
+    uintptr_t fp_at = rule.fp_slot ? cfa + rule.fp_slot * 8L : return_at;
+
+    if (!on_stack(walk, frame.sp, fp_at < return_at ? fp_at : return_at, cfa))
+        return (struct frame_registers){0};
+
+    /* Loaded either way: whether a function saves fp is not worth a mispredicted branch. */
+    uintptr_t saved_fp = stack_word(fp_at);
+
+    __asm__("" : "+r"(saved_fp));
+    return (struct frame_registers){plain_return_address(stack_word(return_at)), cfa,
+                                    rule.fp_slot ? saved_fp : frame.fp};
+}
+
+static struct frame_registers pop_signal_frame(struct walk *walk, uintptr_t sp)
+{
+    const mcontext_t *machine = &((const ucontext_t *)(sp + SIGNAL_CONTEXT_OFFSET))->uc_mcontext;
+
+    if (!on_stack(walk, sp, (uintptr_t)machine, (uintptr_t)(machine + 1)) ||
+        !is_readable(CONTEXT_SP(machine), 8))
+        return (struct frame_registers){0};
+    walk->stack_end = 0; /* the handler may have run on a stack of its own */
+    walk->link = CONTEXT_LINK(machine);
+    /* One is added so that the interrupted instruction reads like any return address. */
+    return (struct frame_registers){CONTEXT_PC(machine) + 1, CONTEXT_SP(machine),
+                                    CONTEXT_FP(machine)};
+}
+
+static __attribute__((noinline)) struct frame_registers
+pop_rare_frame(struct walk *walk, struct frame_registers frame, union frame_rule rule)
+{
+    intptr_t offset = rule.offset_and_kind & ~FRAME_KIND_MASK;
+    uintptr_t link = walk->link;
+
+    switch (rule.offset_and_kind & FRAME_KIND_MASK) {
+    case FRAME_SIGNAL:
+        return pop_signal_frame(walk, frame.sp);
+    case FRAME_LEAF:
+        walk->link = 0;
+        return (struct frame_registers){plain_return_address(link), frame.sp + offset, frame.fp};
+    case FRAME_REALIGNED:
+        if (offset > 0 || !on_stack(walk, frame.sp, frame.fp + offset, frame.fp + 8))
+            break;
+        uintptr_t cfa = stack_word(frame.fp + offset);
+
+        frame.fp = stack_word(frame.fp);
+        return pop_frame(walk, frame, cfa, rule);
+    default:
+        break;
+    }
+    return (struct frame_registers){0};
+}
+
+static inline __attribute__((always_inline)) struct frame_registers
+step(struct walk *walk, struct frame_registers frame)
+{
+    union frame_rule rule;
+
+    if (__builtin_expect(!cache_get(frame.pc, 0, 0, &rule), 0))
+        rule = find_rule(walk, frame.pc);
+    if (__builtin_expect((rule.offset_and_kind & FRAME_KIND_MASK) > FRAME_FROM_FP, 0))
+        return pop_rare_frame(walk, frame, rule);
+
+    uintptr_t base = rule.offset_and_kind & FRAME_FROM_FP ? frame.fp - FRAME_FROM_FP : frame.sp;
+
+    return pop_frame(walk, frame, base + rule.offset_and_kind, rule);
+}
+
+void unwind_stack(const struct frame_registers *start, uintptr_t caller, struct stack_trace *trace)
+{
+    struct frame_registers frame = *start;
+    struct walk walk = {0};
+    unsigned size = 0;
+
+    for (unsigned own = 0; frame.pc && frame.pc != caller; own++)
+        frame = own < MAX_OWN_FRAMES ? step(&walk, frame) : (struct frame_registers){0};
+    trace->entries[size++] = caller;
+    while (frame.pc && size < STACK_DEPTH) {
+        frame = step(&walk, frame);
+        if (frame.pc)
+            trace->entries[size++] = frame.pc;
+    }
+    trace->size = size;
+}
