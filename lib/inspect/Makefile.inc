@@ -21,6 +21,12 @@ inspect_sources = \
 	%D%/base/parallel.c %D%/base/parallel.h \
 	%D%/base/text.c %D%/base/text.h \
 	%D%/base/util.c %D%/base/util.h \
+	%D%/base/search.h \
+	%D%/source/build_id.c %D%/source/build_id.h \
+	%D%/source/debugger.c %D%/source/debugger.h \
+	%D%/source/elf_core.c %D%/source/elf_core.h \
+	%D%/source/mapped_file.c %D%/source/mapped_file.h \
+	%D%/source/registers.c %D%/source/registers.h \
 	%D%/source/source.c %D%/source/source.h \
 	%D%/knowledge/symbols.h %D%/knowledge/types.c %D%/knowledge/types.h \
 	%D%/model/allocator.h %D%/model/heap.h %D%/model/host.h %D%/model/slots.h \

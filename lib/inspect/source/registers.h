@@ -4,8 +4,11 @@
 
 #include "source/source.h"
 
-/* Names the registers, as GDB does, and zeroes them. */
+/* Zeroes the registers, and names them as GDB does; "xmm0.low" is half of one. */
 void ss_thread_init(struct ss_thread *thread, enum ss_arch arch, int64_t id);
+
+/* Sets pc, sp and thread_pointer from the registers. */
+void ss_thread_settle(struct ss_thread *thread, enum ss_arch arch);
 
 /* Takes in the set of one NT_* type, if it is of interest. NT_PRSTATUS is the registers alone. */
 void ss_thread_load(struct ss_thread *thread, enum ss_arch arch, uint32_t type, const void *set,

@@ -1,1 +1,14 @@
-inspect_sources +=
+inspect_sources += \
+	%D%/binary.c \
+	%D%/binary.h \
+	%D%/dwarf_types.c \
+	%D%/dwarf_types.h \
+	%D%/elf_file.c \
+	%D%/internal.h \
+	%D%/lines.c \
+	%D%/locate.c \
+	%D%/names.c \
+	%D%/names.h \
+	%D%/symbol_table.c \
+	%D%/vmlinux.c \
+	%D%/vmlinux.h

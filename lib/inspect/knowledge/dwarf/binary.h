@@ -19,6 +19,8 @@ struct ss_binary *ss_binary_open(struct ss_log *log, const char *path);
  * the usual folders or debuginfod. An empty id matches any file. NULL, and no error, if none.
  */
 struct ss_binary *ss_binary_find(const struct ss_build_id *id, const char *const *paths);
+/* The same for one path, and nowhere else. */
+struct ss_binary *ss_binary_at(const char *path, const struct ss_build_id *id);
 void ss_binary_close(struct ss_binary *binary);
 
 const char *ss_binary_path(const struct ss_binary *binary);

@@ -1,0 +1,128 @@
+#include "knowledge/dwarf/vmlinux.h"
+
+#include <limits.h>
+#include <stdio.h>
+
+#include "knowledge/dwarf/dwarf_types.h"
+
+/* Where Debian, Ubuntu, Fedora, SUSE, Arch and `make modules_install` leave a vmlinux. */
+static const struct {
+    const char *before, *after; /* the release */
+} places[] = {
+    {"/usr/lib/debug/boot/vmlinux-", ""},
+    {"/usr/lib/debug/lib/modules/", "/vmlinux"},
+    {"/usr/lib/debug/usr/lib/modules/", "/vmlinux.debug"},
+    {"/usr/lib/debug/boot/vmlinux-", ".debug"},
+    {"/lib/modules/", "/build/vmlinux"},
+    {"/lib/modules/", "/vmlinux"},
+    {"/boot/vmlinux-", ""},
+};
+
+static const char *const allocators[] = {"mm/slub.c", "mm/slab.c", "mm/slob.c", NULL};
+
+/* The allocator's unit has nearly every type. These are private to others, or unused there. */
+static const struct ss_unit_hint hints[] = {
+    {"stack_record", "lib/stackdepot.c"},
+    {"handle_parts", "lib/stackdepot.c"},
+    {"stack_pools", "lib/stackdepot.c"},
+    {"stack_slabs", "lib/stackdepot.c"},
+    {"kernfs_", "fs/kernfs/dir.c"},
+    {"KERNFS_", "fs/kernfs/dir.c"},
+    {"kfence_", "mm/kfence/core.c"},
+    {"KFENCE_", "mm/kfence/core.c"},
+    {"mod", "kernel/module/main.c"},
+    {"mod", "kernel/module.c"},
+    {"MOD", "kernel/module/main.c"},
+    {"mem_section", "mm/sparse.c"},
+    {"SECTION_", "mm/sparse.c"},
+    {"mem_cgroup", "mm/memcontrol.c"},
+    {"obj_cgroup", "mm/memcontrol.c"},
+    {"cgroup", "mm/memcontrol.c"},
+    {"CSS_", "mm/memcontrol.c"},
+    {"MEMCG_", "mm/memcontrol.c"},
+    {"alloc_tag", "lib/alloc_tag.c"},
+    {"codetag", "lib/alloc_tag.c"},
+    {"vm_struct", "mm/vmalloc.c"},
+    {"vmap_", "mm/vmalloc.c"},
+    {"pcpu_", "mm/percpu.c"},
+    {0},
+};
+
+struct ss_binary *ss_vmlinux_find(const struct ss_build_id *id, const char *release)
+{
+    for (size_t i = 0; *release && !strchr(release, '/') && i < SS_COUNT(places); i++) {
+        char path[PATH_MAX];
+
+        snprintf(path, sizeof(path), "%s%s%s", places[i].before, release, places[i].after);
+
+        struct ss_binary *binary = ss_binary_at(path, id);
+
+        if (binary && ss_binary_has_dwarf(binary))
+            return binary;
+        ss_binary_close(binary);
+    }
+    return ss_binary_find(id, (const char *[]){NULL});
+}
+
+struct ss_types *ss_vmlinux_types(struct ss_binary *vmlinux)
+{
+    return ss_dwarf_types(
+        &(struct ss_dwarf_scope){.binary = vmlinux, .main_units = allocators, .hints = hints});
+}
+
+struct vmlinux_symbols {
+    struct ss_symbols symbols;
+    struct ss_binary *binary;
+    uint64_t offset;
+};
+
+static struct vmlinux_symbols *self_of(struct ss_symbols *symbols)
+{
+    return SS_CONTAINER(symbols, struct vmlinux_symbols, symbols);
+}
+
+static bool is_in_image(uint64_t address)
+{
+    return address >> 63;
+}
+
+static bool address_of(struct ss_symbols *symbols, const char *name, uint64_t *address)
+{
+    if (!ss_binary_address_of(self_of(symbols)->binary, name, address))
+        return false;
+    if (is_in_image(*address))
+        *address += self_of(symbols)->offset;
+    return true;
+}
+
+static bool symbol_at(struct ss_symbols *symbols, uint64_t address, struct ss_symbol *symbol)
+{
+    struct vmlinux_symbols *self = self_of(symbols);
+
+    if (!is_in_image(address) || !is_in_image(address - self->offset) ||
+        !ss_binary_symbol_at(self->binary, address - self->offset, symbol))
+        return false;
+    symbol->address += self->offset;
+    return true;
+}
+
+static size_t lines_at(struct ss_symbols *symbols, uint64_t pc, struct ss_line *lines, size_t max)
+{
+    return ss_binary_lines_at(self_of(symbols)->binary, pc - self_of(symbols)->offset, lines, max);
+}
+
+static void destroy(struct ss_symbols *symbols)
+{
+    free(self_of(symbols));
+}
+
+struct ss_symbols *ss_vmlinux_symbols(struct ss_binary *vmlinux, uint64_t kaslr_offset)
+{
+    static const struct ss_symbols_ops ops = {address_of, symbol_at, lines_at, destroy};
+    struct vmlinux_symbols *self = malloc(sizeof(*self));
+
+    if (!self)
+        return NULL;
+    *self = (struct vmlinux_symbols){{&ops}, vmlinux, kaslr_offset};
+    return &self->symbols;
+}
