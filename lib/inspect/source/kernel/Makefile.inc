@@ -1,1 +1,1 @@
-inspect_sources +=
+inspect_sources += %D%/memory.h %D%/paging.h

@@ -1,0 +1,43 @@
+/* A machine's physical memory, and what its dump says about the machine. */
+#ifndef SS_SOURCE_KERNEL_MEMORY_H
+#define SS_SOURCE_KERNEL_MEMORY_H
+
+#include "source/source.h"
+
+struct ss_memory;
+
+/* As in struct ss_source_ops, for physical addresses. Only `read` and `destroy` are required. */
+struct ss_memory_ops {
+    size_t (*read)(struct ss_memory *memory, uint64_t address, void *buffer, size_t size);
+    const void *(*map)(struct ss_memory *memory, uint64_t address, size_t size);
+    bool (*present)(struct ss_memory *memory, uint64_t address, size_t size);
+    /* Moves *address up to the next that may be stored. Returns the bytes from there on, or 0. */
+    uint64_t (*next_run)(struct ss_memory *memory, uint64_t *address);
+    void (*destroy)(struct ss_memory *memory);
+};
+
+struct ss_memory {
+    const struct ss_memory_ops *ops;
+    struct ss_log *log;
+    const char *kind; /* as in struct ss_source */
+    enum ss_arch arch;
+    bool cut;         /* the file ends early */
+    char *vmcoreinfo; /* or NULL */
+    SS_VEC(struct ss_thread) cpus;
+    uint64_t cr3, cr4; /* x86-64: of one CPU with paging on, or 0 */
+};
+
+/* An ELF or kdump file, plain or flattened, or /proc/kcore. NULL with the error set. */
+struct ss_memory *ss_memory_open(struct ss_log *log, const char *path);
+/* The same for a file's bytes, which must outlive the result. */
+struct ss_memory *ss_memory_from_bytes(struct ss_log *log, const char *path, const void *bytes,
+                                       size_t size);
+void ss_memory_destroy(struct ss_memory *memory);
+
+static inline bool ss_memory_read(struct ss_memory *memory, uint64_t address, void *buffer,
+                                  size_t size)
+{
+    return memory->ops->read(memory, address, buffer, size) == size;
+}
+
+#endif
