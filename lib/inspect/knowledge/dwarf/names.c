@@ -108,7 +108,7 @@ static bool is_named(const struct unit *unit, const char *ending)
 {
     size_t length = unit->path ? strlen(unit->path) : 0, wanted = strlen(ending);
 
-    return length >= wanted && !strcmp(unit->path + length - wanted, ending) &&
+    return length && length >= wanted && !strcmp(unit->path + length - wanted, ending) &&
            (length == wanted || unit->path[length - wanted - 1] == '/');
 }
 

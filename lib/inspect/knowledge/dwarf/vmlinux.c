@@ -45,6 +45,9 @@ static const struct ss_unit_hint hints[] = {
     {"vm_struct", "mm/vmalloc.c"},
     {"vmap_", "mm/vmalloc.c"},
     {"pcpu_", "mm/percpu.c"},
+    {"clocksource", "kernel/time/jiffies.c"},
+    {"orc_entry", "arch/x86/kernel/unwind_orc.c"},
+    {"rq", "kernel/sched/core.c"},
     {0},
 };
 

@@ -1,1 +1,3 @@
-inspect_sources +=
+inspect_sources += \
+	%D%/modules.c \
+	%D%/modules.h

@@ -1,1 +1,2 @@
-inspect_sources +=
+inspect_sources += \
+	%D%/regions.h
