@@ -1,0 +1,1 @@
+lib_kmem_libkmem_la_SOURCES += %D%/debug.h
