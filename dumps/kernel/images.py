@@ -1,0 +1,137 @@
+"""The kernels that can be booted, and how each is fetched."""
+import lzma
+import re
+import shutil
+import tempfile
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from .cache import HERE, RecipeError, call, digest, once, sources
+from .debian import BOOKWORM, Archive, unpack
+
+TRIPLES = {"amd64": "x86_64-linux-gnu", "arm64": "aarch64-linux-gnu"}
+
+
+@dataclass(frozen=True)
+class Kernel(ABC):
+    name: str
+
+    @property
+    def arch(self) -> str:
+        return "amd64"
+
+    @property
+    def has_debug_info(self) -> bool:
+        """Debian keeps headers just as long as the debug package: without one, no test module."""
+        return True
+
+    @abstractmethod
+    def folder(self) -> Path:
+        """Holds `vmlinuz`, `config`, `release` and, unless it is built in, `qemu_fw_cfg.ko`."""
+
+    @abstractmethod
+    def vmlinux(self) -> Path:
+        """The kernel with its DWARF."""
+
+    @abstractmethod
+    def make(self) -> list[str | Path]:
+        """The command that builds external modules."""
+
+    def release(self) -> str:
+        return (self.folder() / "release").read_text()
+
+    def has_option(self, option: str) -> bool:
+        return f"\nCONFIG_{option}=y\n" in (self.folder() / "config").read_text()
+
+    def module(self) -> Path:
+        def fill(folder: Path) -> None:
+            shutil.copytree(HERE / "module", folder, dirs_exist_ok=True,
+                            copy_function=shutil.copyfile)
+            folder.chmod(0o755)
+            call(*self.make(), "-j2", f"M={folder}", "modules")
+        return once(f"modules/{self.release()}-{digest(sources('module'))}", fill) / "plant.ko"
+
+
+@dataclass(frozen=True)
+class Packaged(Kernel):
+    """The newest release of a series that Debian offers."""
+
+    series: str
+    archive: Archive
+    flavour: str = "cloud-amd64"
+    debug_package: bool = True
+
+    @property
+    def arch(self) -> str:
+        return self.archive.arch
+
+    @property
+    def has_debug_info(self) -> bool:
+        return self.debug_package
+
+    def _newest(self) -> str:
+        stem = rf"linux-image-{re.escape(self.series)}\.\d+(-\d+|\+deb[\d.]+)-{self.flavour}"
+        names = set(self.archive.names(stem))
+        candidates = self.archive.names(stem + ("-dbg" if self.debug_package else ""))
+        usable = [name for name in (c.removesuffix("-dbg") for c in candidates) if name in names]
+        if not usable:
+            raise RecipeError(f"{self.archive.suites[-1]} no longer has Linux {self.series}; "
+                              "update the table in dumps/kernel/table.py")
+        return usable[-1].removeprefix("linux-image-")
+
+    def _fetch(self, folder: Path) -> None:
+        release = self._newest()
+        packages = self.archive.names(rf"linux-(image|binary|modules|base)-{re.escape(release)}")
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            tree = Path(scratch)
+            self.archive.extract(tree, *packages)
+            for name in ("vmlinuz", "config"):
+                found = [*tree.glob(f"boot/{name}-*"), *tree.glob(f"usr/lib/modules/*/{name}")]
+                shutil.copyfile(next(f for f in found if not f.is_symlink()), folder / name)
+            for driver in tree.rglob("qemu_fw_cfg.ko*"):
+                data = driver.read_bytes()
+                (folder / "qemu_fw_cfg.ko").write_bytes(
+                    lzma.decompress(data) if driver.suffix == ".xz" else data)
+        (folder / "release").write_text(release)
+
+    def folder(self) -> Path:
+        return once(f"kernels/{self.name}", self._fetch)
+
+    def vmlinux(self) -> Path:
+        member = f"./usr/lib/debug/boot/vmlinux-{self.release()}"
+
+        def fill(folder: Path) -> None:
+            (package,) = self.archive.download(f"linux-image-{self.release()}-dbg")
+            unpack(package, folder, member)
+            (folder / member).rename(folder / "vmlinux")
+            shutil.rmtree(folder / "usr")
+        return once(f"vmlinux/{self.release()}", fill) / "vmlinux"
+
+    def _fetch_headers(self, folder: Path) -> None:
+        headers = f"linux-headers-{self.release()}"
+        needs = self.archive.depends(headers)
+        self.archive.extract(folder, headers, *(n for n in needs if n.endswith("-common")))
+        replace(self.archive, arch="amd64").extract(
+            folder, *(n for n in needs if n.startswith("linux-kbuild")))
+        makefile = folder / "usr/src" / headers / "Makefile"
+        makefile.write_text(makefile.read_text().replace("/usr/src/", f"{folder}/usr/src/"))
+
+    def make(self) -> list[str | Path]:
+        tree = once(f"headers/{self.release()}", self._fetch_headers)
+        triple = TRIPLES[self.arch]
+        prefix: list[str] = []
+        compiler = f"{triple}-gcc-12"
+        if "trixie" in self.archive.suites:
+            # Its build tools need a newer C library, and its options a newer compiler.
+            compiler = f"{triple}-gcc-14"
+            prefix = Archive(("trixie",)).system(
+                f"trixie-{triple}", "make", "libelf1t64", "libdw1t64",
+                f"gcc-14-{triple.replace('_', '-')}").prefix()
+        return [*prefix, "make", "-C", tree / f"usr/src/linux-headers-{self.release()}",
+                f"CC={compiler}", f"CROSS_COMPILE={triple}-", "CONFIG_DEBUG_INFO_BTF_MODULES="]
+
+
+def busybox(arch: str) -> Path:
+    archive = replace(BOOKWORM, arch=arch)
+    return once(f"busybox/{arch}", lambda f: archive.extract(f, "busybox-static")) / "bin/busybox"

@@ -1,0 +1,65 @@
+"""What is built from Debian's kernel source: the kernel's own slabinfo, and small kernels."""
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from .cache import RecipeError, call, once
+from .debian import BOOKWORM
+from .images import Kernel
+
+TOOL_SOURCES = {"6.1": "tools/vm/slabinfo.c", "6.12": "tools/mm/slabinfo.c"}
+
+# What a guest needs on top of tinyconfig to run its init and to be dumped.
+BASE_OPTIONS = """64BIT PRINTK TTY SERIAL_8250 SERIAL_8250_CONSOLE BLK_DEV_INITRD BINFMT_ELF
+    BINFMT_SCRIPT PROC_FS PROC_KCORE SYSFS DEVTMPFS FW_CFG_SYSFS KALLSYMS KALLSYMS_ALL
+    DEBUG_KERNEL DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT SPARSEMEM_VMEMMAP KERNEL_GZIP""".split()
+
+
+def _unpack_source(series: str, folder: Path, *members: str) -> None:
+    top = f"linux-source-{series}"
+    BOOKWORM.extract(folder, top)
+    only = ["--occurrence", *(f"{top}/{member}" for member in members)] if members else []
+    call("tar", "-x", "-I", "xz -T0", "-f", f"usr/src/{top}.tar.xz", "--strip-components=1",
+         "--no-same-owner", *only, cwd=folder)
+    (folder / f"usr/src/{top}.tar.xz").unlink()
+
+
+def slabinfo_tool(series: str = "6.1") -> Path:
+    """The kernel's own slabinfo, linked statically so that it also runs in a guest."""
+    def fill(folder: Path) -> None:
+        _unpack_source(series, folder, TOOL_SOURCES[series])
+        call("gcc", "-O2", "-static", "-o", "slabinfo", TOOL_SOURCES[series], cwd=folder)
+    return once(f"tools/slabinfo-{series}", fill) / "slabinfo"
+
+
+@dataclass(frozen=True)
+class Built(Kernel):
+    """A small Linux 6.1 with options that Debian's binaries lack."""
+
+    options: tuple[str, ...]
+
+    def _build(self, folder: Path) -> None:
+        source = once("source/6.1", lambda tree: _unpack_source("6.1", tree))
+        make = ["make", "-s", "-j2", "-C", str(source), f"O={folder}"]
+        wanted = [*BASE_OPTIONS, *self.options]
+        call(*make, "tinyconfig")
+        call(source / "scripts/config", "-d", "SLOB", "-d", "KERNEL_XZ", "-d", "DEBUG_INFO_NONE",
+             *(word for option in wanted for word in ("-e", option)),
+             "--set-str", "LOCALVERSION", "-" + self.name.split("-")[-1], cwd=folder)
+        call(*make, "olddefconfig")
+        config = shutil.copyfile(folder / ".config", folder / "config").read_text()
+        if dropped := [option for option in wanted if f"\nCONFIG_{option}=y\n" not in config]:
+            raise RecipeError(f"the kernel's configuration dropped {' '.join(dropped)}")
+        call(*make, "bzImage", *(["modules"] if "MODULES" in wanted else []))
+        shutil.copyfile(folder / "arch/x86/boot/bzImage", folder / "vmlinuz")
+        release = (folder / "include/config/kernel.release").read_text().strip()
+        (folder / "release").write_text(release)
+
+    def folder(self) -> Path:
+        return once(f"kernels/{self.name}", self._build)
+
+    def vmlinux(self) -> Path:
+        return self.folder() / "vmlinux"
+
+    def make(self) -> list[str | Path]:
+        return ["make", "-C", self.folder()]

@@ -1,0 +1,22 @@
+"""Every kernel that the recipes know, by the name that tests and the command line use."""
+from dataclasses import replace
+
+from .debian import BOOKWORM, Archive
+from .images import Kernel, Packaged
+from .source import Built
+
+BACKPORTS = Archive(("trixie", "trixie-backports"))
+
+KERNELS: dict[str, Kernel] = {kernel.name: kernel for kernel in (
+    Packaged("5.10", "5.10", Archive(("bullseye",))),
+    Packaged("6.1", "6.1", BOOKWORM),
+    Packaged("6.12", "6.12", BOOKWORM),
+    *(Packaged(series, series, BACKPORTS, debug_package=False)
+      for series in ("6.16", "6.17", "6.18", "6.19", "7.0", "7.1")),
+    Packaged("7.2", "7.2", BACKPORTS),
+    Packaged("7.3", "7.3", BACKPORTS),
+    Packaged("6.1-arm64", "6.1", replace(BOOKWORM, arch="arm64"), "cloud-arm64"),
+    Packaged("6.12-arm64-16k", "6.12", Archive(("trixie",), "arm64"), "arm64-16k"),
+    Built("6.1-slab", ("SLAB", "MODULES", "SMP", "ACPI", "PCI", "NUMA", "X86_64_ACPI_NUMA")),
+    Built("6.1-slob", ("SLOB",)),
+)}
