@@ -129,19 +129,30 @@ static bool index_unit(struct ss_names *names, const char *const *endings)
     return false;
 }
 
+static void index_all(struct ss_names *names)
+{
+    struct unit *unit;
+
+    for (size_t i = 0; (unit = unit_at(names, i)); i++)
+        visit_names(&unit->die, 0, add_entry, names);
+}
+
 struct ss_names *ss_names_create(const struct ss_dwarf_scope *scope)
 {
-    Dwarf *dwarf = ss_binary_dwarf(scope->binary);
-    struct ss_names *names = dwarf ? calloc(1, sizeof(*names)) : NULL;
+    struct ss_names *names = calloc(1, sizeof(*names));
 
     if (!names)
         return NULL;
     names->scope = *scope;
-    names->dwarf = dwarf;
-    if (index_unit(names, scope->main_units))
-        return names;
-    ss_names_destroy(names);
-    return NULL;
+    names->dwarf = scope->binary ? ss_binary_dwarf(scope->binary) : NULL;
+    names->read_all = !names->dwarf;
+    if (!scope->main_units) {
+        index_all(names);
+    } else if (!index_unit(names, scope->main_units)) {
+        ss_names_destroy(names);
+        return NULL;
+    }
+    return names;
 }
 
 void ss_names_destroy(struct ss_names *names)

@@ -5,6 +5,8 @@
 #include <limits.h>
 #include <stdio.h>
 
+#include "knowledge/process/description.h"
+
 enum {
     MAX_SEGMENTS = 64,
     MAX_NOTES = 1024,
@@ -237,6 +239,9 @@ static struct ss_modules *modules_of(struct ss_symbols *symbols)
 
 static bool address_of(struct ss_symbols *symbols, const char *name, uint64_t *address)
 {
+    *address = ss_described_symbol(modules_of(symbols)->description, name);
+    if (*address)
+        return true;
     ss_vec_each(place, &modules_of(symbols)->loaded) {
         struct ss_binary *binary = ss_module_binary(modules_of(symbols), place->module);
 

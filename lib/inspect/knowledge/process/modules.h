@@ -5,6 +5,8 @@
 #include "knowledge/dwarf/binary.h"
 #include "source/process/process.h"
 
+struct ss_description;
+
 struct ss_module {
     uint64_t start, end; /* from its ELF header to the end of its zeroed data */
     uint64_t bias;       /* run-time address minus link-time address */
@@ -26,6 +28,7 @@ struct ss_module_place {
 struct ss_modules {
     struct ss_symbols symbols; /* of all of them; destroying it does nothing */
     struct ss_process *process;
+    const struct ss_description *description;  /* its symbols come before those of any file */
     SS_VEC(struct ss_module_place) loaded; /* now, in address order */
     SS_VEC(struct ss_module *) all;        /* ever: names that were handed out stay good */
     pthread_mutex_t lock;

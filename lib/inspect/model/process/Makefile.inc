@@ -1,2 +1,8 @@
 inspect_sources += \
+	%D%/blocks.c \
+	%D%/busy.c \
+	%D%/layout.c \
+	%D%/process_host.c \
+	%D%/process_host.h \
+	%D%/regions.c \
 	%D%/regions.h
