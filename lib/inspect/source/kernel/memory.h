@@ -2,18 +2,21 @@
 #ifndef SS_SOURCE_KERNEL_MEMORY_H
 #define SS_SOURCE_KERNEL_MEMORY_H
 
+#include "source/mapped_file.h"
 #include "source/source.h"
+
+#define SS_KCORE "/proc/kcore"
 
 struct ss_memory;
 
-/* As in struct ss_source_ops, for physical addresses. Only `read` and `destroy` are required. */
+/* As in struct ss_source_ops, for physical addresses. Only `read` and `deinit` are required. */
 struct ss_memory_ops {
     size_t (*read)(struct ss_memory *memory, uint64_t address, void *buffer, size_t size);
     const void *(*map)(struct ss_memory *memory, uint64_t address, size_t size);
     bool (*present)(struct ss_memory *memory, uint64_t address, size_t size);
     /* Moves *address up to the next that may be stored. Returns the bytes from there on, or 0. */
     uint64_t (*next_run)(struct ss_memory *memory, uint64_t *address);
-    void (*destroy)(struct ss_memory *memory);
+    void (*deinit)(struct ss_memory *memory);
 };
 
 struct ss_memory {
@@ -21,10 +24,14 @@ struct ss_memory {
     struct ss_log *log;
     const char *kind; /* as in struct ss_source */
     enum ss_arch arch;
-    bool cut;         /* the file ends early */
-    char *vmcoreinfo; /* or NULL */
+    bool live, changing, concurrent;
+    bool cut;               /* the file ends early */
+    bool fewer_descriptors; /* those of filtered pages were left out on purpose */
+    char *vmcoreinfo;       /* or NULL */
     SS_VEC(struct ss_thread) cpus;
-    uint64_t cr3, cr4; /* x86-64: of one CPU with paging on, or 0 */
+    uint64_t page_table, paging_mode; /* CR3 and CR4, or TTBR1_EL1 and TCR_EL1, of a CPU; or 0 */
+    struct ss_mapped_file file;
+    struct ss_source *debugger; /* has the CPUs in place of `cpus`, and must be held; or NULL */
 };
 
 /* An ELF or kdump file, plain or flattened, or /proc/kcore. NULL with the error set. */
@@ -32,6 +39,10 @@ struct ss_memory *ss_memory_open(struct ss_log *log, const char *path);
 /* The same for a file's bytes, which must outlive the result. */
 struct ss_memory *ss_memory_from_bytes(struct ss_log *log, const char *path, const void *bytes,
                                        size_t size);
+struct ss_memory *ss_kcore_open(struct ss_log *log);
+/* What a debugger's read_physical gives. */
+struct ss_memory *ss_memory_from_debugger(struct ss_log *log,
+                                          const struct slabscope_debugger *debugger);
 void ss_memory_destroy(struct ss_memory *memory);
 
 static inline bool ss_memory_read(struct ss_memory *memory, uint64_t address, void *buffer,

@@ -15,6 +15,15 @@ struct ss_paging {
 /* Returns how many bytes from `address` on are contiguous at *physical: 0 if it is not mapped. */
 uint64_t ss_translate(const struct ss_paging *paging, uint64_t address, uint64_t *physical);
 
+enum ss_lookup {
+    SS_MAPPED,
+    SS_UNMAPPED,
+    SS_TABLE_MISSING
+};
+
+/* Tells a hole in the address space from a hole in the dump. */
+enum ss_lookup ss_look_up(const struct ss_paging *paging, uint64_t address);
+
 struct ss_paged_range {
     uint64_t address, physical, bytes;
     bool writable, executable;
