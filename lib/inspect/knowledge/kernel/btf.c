@@ -335,8 +335,17 @@ static void destroy(struct ss_types *types)
     free(self);
 }
 
-struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t end,
-                              uint64_t modules)
+uint64_t ss_btf_size(struct ss_source *source, uint64_t address)
+{
+    struct btf_header header;
+
+    if (!ss_read(source, address, &header, sizeof(header)) || header.magic != BTF_MAGIC ||
+        header.version != BTF_VERSION)
+        return 0;
+    return (uint64_t)header.hdr_len + header.str_off + header.str_len;
+}
+
+struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t modules)
 {
     static const struct ss_types_ops ops = {find, describe,      member, enumerator,
                                             NULL, find_anywhere, destroy};
@@ -345,7 +354,7 @@ struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t
     if (!self)
         return NULL;
     *self = (struct btf_types){{&ops, "btf"}, source, .unread_modules = modules};
-    if (add_unit(self, parse(source, start, end - start, NULL)) && index_names(self))
+    if (add_unit(self, parse(source, start, ss_btf_size(source, start), NULL)) && index_names(self))
         return &self->types;
     destroy(&self->types);
     return NULL;

@@ -5,11 +5,13 @@
 #include "knowledge/types.h"
 #include "source/source.h"
 
+/* The size of the BTF at an address, by its header; 0 if there is none. */
+uint64_t ss_btf_size(struct ss_source *source, uint64_t address);
+
 /*
- * NULL if the range is unreadable or is no BTF. `modules` is the address of btf_modules, which lets
+ * NULL if it is unreadable or damaged. `modules` is the address of btf_modules, which lets
  * find_anywhere see the types of modules, or 0. The source must outlive the result.
  */
-struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t end,
-                              uint64_t modules);
+struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t modules);
 
 #endif

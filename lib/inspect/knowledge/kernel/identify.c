@@ -173,16 +173,22 @@ static bool lacks_debug_info(const struct ss_image *image, const char *what)
     return ss_image_lacks(image, what, advice);
 }
 
+static bool starts_btf(void *source, uint64_t address)
+{
+    return ss_btf_size(source, address);
+}
+
 static bool load_types(struct ss_image *image)
 {
-    uint64_t start, end;
-
     if (image->vmlinux && (image->types = ss_vmlinux_types(image->vmlinux)))
         return true;
-    if (!ss_address_of(image->symbols, "__start_BTF", &start) ||
-        !ss_address_of(image->symbols, "__stop_BTF", &end))
+
+    uint64_t start =
+        ss_find_variable(image, "__start_BTF", "btf_parse_vmlinux", starts_btf, image->source);
+
+    if (!start)
         return lacks_debug_info(image, "BTF, and there is no vmlinux with DWARF");
-    image->types = ss_btf_types(image->source, start, end,
+    image->types = ss_btf_types(image->source, start,
                                 ss_find_variable(image, "btf_modules", NULL, NULL, NULL));
     return image->types || lacks_debug_info(image, "BTF that can be read");
 }

@@ -2,6 +2,7 @@
 
 enum {
     MAX_CODE = 2048,
+    ARM64_LOAD_WORD = 0x3e5,
     MAX_PER_CPU_OFFSET = 1 << 20
 };
 
@@ -63,6 +64,10 @@ static uint64_t search_arm64(const struct search *search, uint64_t start, const 
         uint64_t address = step_arm64(known, start + at, ss_load32(code + at));
 
         if (is_it(search, address))
+            return address;
+        /* The address of a weak symbol is loaded from a table. */
+        if (ss_load32(code + at) >> 22 == ARM64_LOAD_WORD &&
+            ss_read64(search->image->source, address, &address) && is_it(search, address))
             return address;
     }
     return 0;

@@ -70,7 +70,7 @@ void ss_find_kfence(struct ss_kernel *kernel);
 
 enum {
     SS_PART_PAGES = 8192, /* in each part of the scan; every section is a multiple of it */
-    SS_MAX_DESCRIPTOR = 256,
+    SS_MAX_PAGE_STRUCT = 256,
 };
 
 /* As in struct ss_host_ops. */

@@ -85,7 +85,7 @@ bool ss_read_page_layout(struct ss_kernel *kernel)
 {
     uint64_t size = ss_sizeof(kernel->host.types, "page");
 
-    if (!size || size > SS_MAX_DESCRIPTOR ||
+    if (!size || size > SS_MAX_PAGE_STRUCT ||
         ss_sizeof(kernel->host.types, kernel->host.slab_type) > size)
         return ss_fail(kernel->host.log, "Linux %s has an unknown layout: no usable struct page",
                        kernel->image.release);

@@ -152,7 +152,7 @@ uint64_t ss_kernel_free_pages(struct ss_host *host, const void *descriptor)
 
 /* Reads the descriptor, and that of the first tail behind a head. */
 static bool read_descriptor(const struct ss_kernel *kernel, uint64_t map, uint64_t pfn,
-                            uint8_t descriptor[2 * SS_MAX_DESCRIPTOR])
+                            uint8_t descriptor[2 * SS_MAX_PAGE_STRUCT])
 {
     size_t size = kernel->page.size;
 
@@ -177,7 +177,7 @@ static uint64_t head_of(const struct ss_kernel *kernel, uint64_t map, uint64_t p
 static void find_free_block(struct ss_kernel *kernel, uint64_t map, uint64_t pfn,
                             struct ss_page *page)
 {
-    uint8_t descriptor[2 * SS_MAX_DESCRIPTOR];
+    uint8_t descriptor[2 * SS_MAX_PAGE_STRUCT];
 
     for (unsigned order = 0; order <= MAX_BUDDY_ORDER; order++) {
         uint64_t first = pfn >> order << order;
@@ -199,7 +199,7 @@ void ss_kernel_page_at(struct ss_host *host, uint64_t address, struct ss_page *p
     uint64_t untagged = address >> 55 & 1 ? address | host->tag_mask : address;
     uint64_t pfn = (untagged - kernel->direct_base) >> kernel->page_shift;
     const struct ss_section *section = ss_vec_around(&kernel->sections, pfn);
-    uint8_t descriptor[2 * SS_MAX_DESCRIPTOR];
+    uint8_t descriptor[2 * SS_MAX_PAGE_STRUCT];
 
     *page = (struct ss_page){SS_PAGE_NONE};
     if (!section)

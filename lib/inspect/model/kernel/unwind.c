@@ -148,14 +148,19 @@ static bool step_by_frame_pointer(struct ss_kernel *kernel, struct ss_frame *fra
     return true;
 }
 
+/* Beyond the idle loop lies only what was left behind at boot. */
 static bool any_word(struct ss_kernel *kernel, uint64_t sp, ss_code_fn *wanted)
 {
+    struct ss_symbol symbol;
     uint64_t word;
 
-    for (sp &= ~7ULL; sp % STACK_SIZE; sp += 8)
+    for (sp &= ~7ULL; sp % STACK_SIZE; sp += 8) {
         if (!ss_read64(kernel->host.source, sp, &word) ||
             wanted(kernel, ss_code_address(kernel, word)))
             return true;
+        if (ss_symbol_at(kernel->image.symbols, word, &symbol) && !strcmp(symbol.name, "do_idle"))
+            break;
+    }
     return false;
 }
 
