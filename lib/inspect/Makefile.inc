@@ -16,7 +16,7 @@ EXTRA_DIST += %D%/exports.map
 pkginclude_HEADERS += lib/include/slabscope/inspect.h
 
 inspect_sources = \
-	%D%/scope.h \
+	%D%/objects.c %D%/report.c %D%/scope.c %D%/scope.h \
 	%D%/base/log.c %D%/base/log.h \
 	%D%/base/parallel.c %D%/base/parallel.h \
 	%D%/base/text.c %D%/base/text.h \
@@ -27,10 +27,15 @@ inspect_sources = \
 	%D%/source/elf_core.c %D%/source/elf_core.h \
 	%D%/source/mapped_file.c %D%/source/mapped_file.h \
 	%D%/source/registers.c %D%/source/registers.h \
+	%D%/source/identify.c %D%/source/identify.h \
 	%D%/source/source.c %D%/source/source.h \
 	%D%/knowledge/symbols.h %D%/knowledge/types.c %D%/knowledge/types.h \
 	%D%/model/allocator.h %D%/model/heap.h %D%/model/host.h %D%/model/slots.h \
-	%D%/answers/json.h %D%/answers/view.h
+	%D%/model/caches.c %D%/model/count.c %D%/model/faults.c %D%/model/heap.c \
+	%D%/model/index.h %D%/model/layout.c %D%/model/lists.c %D%/model/names.c \
+	%D%/model/scan.c %D%/model/slots.c %D%/model/stores.c %D%/model/tracks.c \
+	%D%/answers/json.c %D%/answers/json.h %D%/answers/query.c %D%/answers/query.h \
+	%D%/answers/view.h
 
 include %D%/source/process/Makefile.inc
 include %D%/source/kernel/Makefile.inc

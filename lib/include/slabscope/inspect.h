@@ -85,6 +85,16 @@ struct slabscope_debugger {
 /* The struct and all that it points to must outlive the handle. */
 bool slabscope_open_debugger(struct slabscope *scope, const struct slabscope_debugger *debugger);
 
+/* Whether the source can change between readings. */
+bool slabscope_is_live(const struct slabscope *scope);
+
+/* A log holds many samples; any other source has one. Readings use the last until another is
+ * chosen. */
+size_t slabscope_sample_count(const struct slabscope *scope);
+bool slabscope_select_sample(struct slabscope *scope, size_t index);
+/* Seconds since 1970, with a time that names no zone taken as UTC; 0 if unknown. */
+int64_t slabscope_sample_time(const struct slabscope *scope, size_t index);
+
 /* ---- Caches ---- */
 
 enum slabscope_cache_flag {

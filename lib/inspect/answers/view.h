@@ -45,6 +45,7 @@ extern const struct ss_view *const ss_census_views[],
 /* The value of an option, or NULL. A key may repeat: `index` counts its occurrences. */
 const char *ss_option(const struct ss_query *query, const char *key);
 const char *ss_option_at(const struct ss_query *query, const char *key, size_t index);
+bool ss_option_is(const struct ss_query *query, const char *key, const char *value);
 /* Fails if the option is there but no number; leaves *value alone if it is not there. */
 bool ss_option_number(const struct ss_query *query, const char *key, uint64_t *value);
 bool ss_option_address(const struct ss_query *query, const char *key, uint64_t *address);

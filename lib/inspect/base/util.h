@@ -55,7 +55,7 @@ static inline uint32_t ss_load32(const void *bytes)
     ((vec)->count > 1 ? qsort((vec)->at, (vec)->count, sizeof(*(vec)->at), compare) : (void)0)
 /* NOLINTBEGIN(bugprone-macro-parentheses): `item` is declared here */
 #define ss_vec_each(item, vec)                                                                     \
-    for (__typeof__((vec)->at) item = (vec)->at; item && item < (vec)->at + (vec)->count; item++)
+    for (__typeof__(*(vec)->at) *item = (vec)->at; item && item < (vec)->at + (vec)->count; item++)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 void *ss_vec_append(void *items, size_t *count, size_t *room, size_t item_size);

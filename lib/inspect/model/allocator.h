@@ -16,8 +16,10 @@ struct ss_allocator {
     void (*decode_cache)(struct ss_heap *heap, const void *bytes, struct ss_cache *cache);
     /* Optional: once the slabs are known, settles what only data can tell. */
     void (*calibrate)(struct ss_heap *heap);
-    /* Walks the lists of one usable cache, with ss_list_slab(), ss_park() and ss_add_fault(). */
+    /* Walks the lists of one usable cache, with the functions below. Any thread. */
     bool (*read_lists)(struct ss_heap *heap, struct ss_cache *cache);
+    /* Optional: once all lists are walked, judges the slabs that are on none. */
+    void (*cross_check)(struct ss_heap *heap);
     /* Marks the slots on the slab's own freelist; the rest come as SS_LIVE. Any thread. */
     void (*mark_free)(struct ss_heap *heap, struct ss_slots *slots);
     /* Decodes the bytes of a track part. Any thread. */
@@ -51,6 +53,40 @@ void ss_add_fault(struct ss_heap *heap, struct ss_cache *cache, struct ss_fault 
 /* Notes that `what` could not be read, and marks the cache's figures as partial. */
 void ss_unreadable(struct ss_heap *heap, struct ss_cache *cache, const char *what,
                    uint64_t address);
+
+enum ss_step {
+    SS_STEP_NEXT,
+    SS_STEP_BROKEN, /* the entry is no member; the visitor has said so */
+    SS_STEP_FAILED
+};
+
+typedef enum ss_step ss_entry_fn(void *arg, uint64_t entry, bool backwards);
+
+struct ss_walk {
+    struct ss_heap *heap;
+    struct ss_cache *cache; /* the list's owner, or NULL */
+    const char *what;
+    uint64_t head;
+    uint32_t link_offset; /* of the list_head in a member */
+    bool of_slabs;
+    /* Asked first: whether this walk has been at the entry already. */
+    bool (*seen)(void *arg, uint64_t entry);
+    /* Asked next: whether the entry can be a member at all. */
+    bool (*member)(void *arg, uint64_t entry);
+    ss_entry_fn *visit;
+    void *arg;
+};
+
+/* Walks a list_head, and from its other end if it is broken. SS_STEP_NEXT if it was whole. */
+enum ss_step ss_walk_list(const struct ss_walk *walk);
+
+/* Whether the source lacks an address that the target did have, rather than the pointer being wild.
+ */
+bool ss_is_missing(struct ss_heap *heap, uint64_t address);
+
+/* Holds a counter against what was found. It may be off by `slack` during an operation. */
+bool ss_check_counter(struct ss_heap *heap, struct ss_cache *cache, uint64_t address,
+                      uint64_t counted, uint64_t found, uint64_t slack, const char *what);
 
 struct ss_slab *ss_slab_by_descriptor(const struct ss_heap *heap, uint64_t descriptor);
 

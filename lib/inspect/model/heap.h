@@ -47,8 +47,11 @@ struct ss_slab {
     uint16_t owner; /* the CPU or node of `list` */
     uint8_t order;
     uint8_t list; /* enum ss_list */
-    bool frozen;
-    bool damaged; /* the descriptor cannot be believed, so every slot is unknown */
+    bool frozen : 1;
+    bool damaged : 1;   /* the descriptor cannot be believed, so `objects` is only a guess */
+    bool unsure : 1;    /* slots that are not known to be free are unknown */
+    bool retired : 1;   /* has left its cache, and waits for a grace period: passes skip it */
+    bool tail_used : 1; /* metadata lies behind its last slot, so that is no padding */
 };
 
 enum ss_part_kind {
@@ -120,6 +123,8 @@ struct ss_cache {
     SS_VEC(char *) aliases; /* sorted, without `name` */
     const char *problem;    /* why its figures are partial, or NULL */
     bool unusable;          /* its sizes cannot be believed, so its slabs have no slots */
+    bool inexact;           /* some of its free objects could not be found, and look live */
+    bool lists_broken;      /* so a slab that seems to be on no list may be on one */
     bool destroyed;         /* off the list of caches, but slabs still point to it */
     bool selected;          /* by the report under way */
 
@@ -141,6 +146,7 @@ struct ss_cache {
     SS_VEC(struct ss_node) nodes;
     SS_VEC(struct ss_store) stores;
     SS_VEC(uint32_t) listed; /* the slabs on its lists, in list order: indices in ss_heap.slabs */
+    size_t fault_count;      /* with those past the few that ss_heap.faults keeps */
     struct ss_counts counts; /* after ss_heap_count() */
 };
 
@@ -232,6 +238,13 @@ static inline bool ss_slot_around(const struct ss_cache *cache, const struct ss_
         return false;
     *slot = (uint32_t)offset / cache->size;
     return true;
+}
+
+/* The slot whose object starts exactly at the address. */
+static inline bool ss_slot_of(const struct ss_cache *cache, const struct ss_slab *slab,
+                              uint64_t object, uint32_t *slot)
+{
+    return ss_slot_around(cache, slab, object, slot) && ss_object_at(cache, slab, *slot) == object;
 }
 
 /* The pointer that the word stored at `address` stands for. */

@@ -25,6 +25,8 @@ struct ss_page {
     uint64_t descriptor, base, bytes;
     /* Of a large allocation, where the host knows more than base and bytes; else 0. */
     uint64_t object, object_size;
+    uint64_t track;   /* the address of its alloc track */
+    uint32_t redzone; /* bytes of SS_RED_LIVE behind object_size */
 };
 
 enum {

@@ -26,6 +26,7 @@ struct ss_slots {
     struct ss_fault faults[SS_MAX_SLAB_FAULTS];
     uint8_t state[SS_MAX_SLOTS]; /* enum ss_state, for slab->objects slots */
 
+    struct ss_slab fresh; /* `slab`, read again from a changing target */
     uint8_t *scratch;
     size_t scratch_size;
 };

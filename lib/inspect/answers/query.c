@@ -1,0 +1,147 @@
+/* The options of a query, and the caches that they select. */
+#include "answers/query.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <regex.h>
+
+#include "base/text.h"
+#include "scope.h"
+
+struct ss_selection {
+    regex_t pattern;
+};
+
+const char *ss_option_at(const struct ss_query *query, const char *key, size_t index)
+{
+    for (const char *const *option = query->options; option && option[0] && option[1]; option += 2)
+        if (!strcmp(option[0], key) && !index--)
+            return option[1];
+    return NULL;
+}
+
+const char *ss_option(const struct ss_query *query, const char *key)
+{
+    return ss_option_at(query, key, 0);
+}
+
+bool ss_option_is(const struct ss_query *query, const char *key, const char *value)
+{
+    const char *given = ss_option(query, key);
+
+    return given && !strcmp(given, value);
+}
+
+bool ss_option_number(const struct ss_query *query, const char *key, uint64_t *value)
+{
+    const char *text = ss_option(query, key);
+    char *end;
+
+    if (!text)
+        return true;
+    errno = 0;
+    *value = strtoull(text, &end, 10);
+    return (isdigit((unsigned char)text[0]) && !errno && !*end) ||
+           ss_fail(query->log, "%s must be a whole number, not '%s'", key, text);
+}
+
+bool ss_option_address(const struct ss_query *query, const char *key, uint64_t *address)
+{
+    const char *text = ss_option(query, key);
+
+    return !text || ss_parse_address(text, address) ||
+           ss_fail(query->log, "'%s' is no address; write it in hexadecimal, like 0x7f3a40001040",
+                   text);
+}
+
+static bool matches(const struct ss_query *query, const char *name)
+{
+    return !regexec(&query->selection->pattern, name, 0, NULL, 0);
+}
+
+/* Users can only type a hostile name the way we printed it. */
+static bool same_name(const char *wanted, const char *name)
+{
+    return !strcmp(wanted, name) || (strchr(wanted, '\\') && !strcmp(wanted, SS_SHOW(name)));
+}
+
+bool ss_selects(const struct ss_query *query, const char *name, const char *const *aliases,
+                size_t alias_count, uint64_t address)
+{
+    const char *wanted = ss_option(query, "cache");
+    uint64_t wanted_address;
+    bool named =
+        !wanted || same_name(wanted, name) ||
+        (address && ss_parse_address(wanted, &wanted_address) && wanted_address == address);
+    bool matched = !query->selection || matches(query, name);
+
+    for (size_t i = 0; i < alias_count; i++) {
+        named = named || same_name(wanted, aliases[i]);
+        matched = matched || matches(query, aliases[i]);
+    }
+    return named && matched;
+}
+
+/* A basic expression that ignores case, as in the kernel's own slabinfo. */
+static bool compile_pattern(struct ss_query *query)
+{
+    const char *pattern = ss_option(query, "pattern");
+    char why[128];
+
+    if (!pattern)
+        return true;
+
+    struct ss_selection *selection = malloc(sizeof(*selection));
+
+    if (!selection)
+        return ss_no_memory(query->log);
+
+    int error = regcomp(&selection->pattern, pattern, REG_ICASE | REG_NOSUB);
+
+    if (error) {
+        regerror(error, &selection->pattern, why, sizeof(why));
+        free(selection);
+        return ss_fail(query->log, "'%s' is no basic regular expression: %s", pattern, why);
+    }
+    query->selection = selection;
+    return true;
+}
+
+static bool select_caches(struct ss_query *query)
+{
+    const char *wanted = ss_option(query, "cache");
+    bool any = false;
+
+    ss_vec_each(cache, &query->heap->caches) {
+        cache->selected = ss_selects(query, cache->name, (const char *const *)cache->aliases.at,
+                                     cache->aliases.count, cache->address);
+        any |= cache->selected;
+    }
+    return any || !wanted ||
+           ss_fail(query->log, "there is no cache named '%s'; the list of caches shows the names",
+                   wanted);
+}
+
+bool ss_query_begin(struct ss_query *query, struct slabscope *scope, const char *const *options,
+                    bool counters_will_do)
+{
+    *query = (struct ss_query){.scope = scope, .log = &scope->log, .options = options};
+    query->json = ss_option_is(query, "format", "json");
+    if (!query->json && ss_option(query, "format") && !ss_option_is(query, "format", "text"))
+        return ss_fail(query->log, "the format is 'text' or 'json', not '%s'",
+                       ss_option(query, "format"));
+    if (!compile_pattern(query))
+        return false;
+    if (counters_will_do && scope->counters)
+        return true;
+    query->heap = ss_scope_read(scope, !ss_option_is(query, "depth", "watch"));
+    return query->heap && select_caches(query);
+}
+
+void ss_query_end(struct ss_query *query)
+{
+    ss_scope_release(query->scope);
+    if (query->selection)
+        regfree(&query->selection->pattern);
+    free(query->selection);
+}

@@ -1,0 +1,12 @@
+/* Starts and ends the query that a view runs in. */
+#ifndef SS_ANSWERS_QUERY_H
+#define SS_ANSWERS_QUERY_H
+
+#include "answers/view.h"
+
+/* Takes a reading of the heap, unless the source's counters will do, and selects the caches. */
+bool ss_query_begin(struct ss_query *query, struct slabscope *scope, const char *const *options,
+                    bool counters_will_do);
+void ss_query_end(struct ss_query *query);
+
+#endif

@@ -1,0 +1,56 @@
+/* What the files of the model share, and nothing above them needs. */
+#ifndef SS_MODEL_INDEX_H
+#define SS_MODEL_INDEX_H
+
+#include "model/allocator.h"
+
+enum {
+    SS_MAX_STRUCT = 1 << 16, /* of any struct that is read whole */
+    SS_MAX_DESCRIPTOR = 512,
+    SS_MAX_SLAB_BYTES = 1 << 30,
+    SS_FLAG_COUNT = 12,
+};
+
+struct ss_cache_key {
+    uint64_t address;
+    uint32_t cache;
+};
+
+struct ss_heap_index {
+    /* From the debug info. */
+    struct ss_field name, list;
+    uint32_t cache_size;      /* of struct kmem_cache */
+    uint32_t cache_head_size; /* without the array of nodes, which is cut short in memory */
+    uint32_t descriptor_size, track_size;
+    uint64_t flag_masks[SS_FLAG_COUNT];
+
+    /* From the reading. */
+    SS_VEC(struct ss_cache_key) cache_keys; /* by address */
+    uint32_t *by_descriptor;                /* a hash table of slab indices plus one */
+    unsigned descriptor_bits;
+    bool caches_whole; /* the list of caches could be walked to its end */
+
+    pthread_mutex_t lock; /* for faults and parked, while lists are walked */
+};
+
+/* layout.c */
+bool ss_read_common_layout(struct ss_heap *heap);
+
+/* caches.c */
+bool ss_load_caches(struct ss_heap *heap);
+/* Takes in a cache that only its slabs lead to. NULL if the address holds none. */
+struct ss_cache *ss_adopt_cache(struct ss_heap *heap, uint64_t address);
+bool ss_load_aliases(struct ss_heap *heap);
+
+/* scan.c */
+bool ss_scan_slabs(struct ss_heap *heap);
+/* Holds a decoded descriptor against its cache, and marks it damaged if it is impossible. */
+void ss_check_descriptor(const struct ss_heap *heap, struct ss_slab *slab);
+
+/* stores.c */
+bool ss_read_quarantine(struct ss_heap *heap);
+
+/* heap.c: the index in heap->parked of the first object at or after the address. */
+size_t ss_first_parked(const struct ss_heap *heap, uint64_t address);
+
+#endif

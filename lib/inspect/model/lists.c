@@ -1,0 +1,184 @@
+/* Walks doubly linked lists that may be broken anywhere, and records which list a slab is on. */
+#include <inttypes.h>
+
+#include "model/index.h"
+
+static void broken_link(const struct ss_walk *walk, uint64_t holder, struct ss_fault fault,
+                        const char *how)
+{
+    fault.kind = SS_FAULT_LIST;
+    if (walk->of_slabs && holder != walk->head)
+        fault.slab = holder - walk->link_offset;
+    ss_add_fault(walk->heap, walk->cache, fault, "%s: the link at %#" PRIx64 " %s", walk->what,
+                 fault.address, how);
+}
+
+/* Picks up the entries behind a break, silently: the break itself is reported once. */
+static enum ss_step walk_backwards(const struct ss_walk *walk)
+{
+    for (uint64_t at = walk->head;
+         ss_read64(walk->heap->source, at + 8, &at) && at != walk->head;) {
+        uint64_t entry = at - walk->link_offset;
+
+        if (walk->seen(walk->arg, entry) || !walk->member(walk->arg, entry))
+            break;
+
+        enum ss_step step = walk->visit(walk->arg, entry, true);
+
+        if (step != SS_STEP_NEXT)
+            return step;
+    }
+    return SS_STEP_BROKEN;
+}
+
+enum ss_step ss_walk_list(const struct ss_walk *walk)
+{
+    struct ss_heap *heap = walk->heap;
+    uint64_t at = walk->head, links[2];
+
+    if (!ss_read(heap->source, at, links, sizeof(links))) {
+        ss_unreadable(heap, walk->cache, walk->what, at);
+        return SS_STEP_BROKEN;
+    }
+    for (;;) {
+        uint64_t next = links[0], entry = next - walk->link_offset;
+        struct ss_fault fault = {.address = at, .found = next};
+        bool readable = ss_read(heap->source, next, links, sizeof(links));
+
+        if (next != walk->head) {
+            if (!readable && ss_is_missing(heap, next)) {
+                ss_unreadable(heap, walk->cache, walk->what, next);
+                break;
+            }
+            if (walk->seen(walk->arg, entry)) {
+                broken_link(walk, at, fault, "leads back into the list");
+                break;
+            }
+            if (!readable || !walk->member(walk->arg, entry)) {
+                broken_link(walk, at, fault, "leads out of the list");
+                break;
+            }
+        }
+        /* Adding or removing an entry takes two stores, so one direction may lag. */
+        if (readable && links[1] != at) {
+            fault = (struct ss_fault){
+                .transient = true, .address = next + 8, .expected = at, .found = links[1]};
+            broken_link(walk, next, fault, "does not point back to the entry before");
+        }
+        if (next == walk->head)
+            return SS_STEP_NEXT;
+
+        enum ss_step step = walk->visit(walk->arg, entry, false);
+
+        if (step == SS_STEP_FAILED)
+            return step;
+        if (step == SS_STEP_BROKEN)
+            break;
+        at = next;
+    }
+    return walk_backwards(walk);
+}
+
+struct ss_slab *ss_list_slab(struct ss_heap *heap, struct ss_cache *cache, uint64_t descriptor,
+                             enum ss_list list, unsigned owner)
+{
+    struct ss_slab *slab = ss_slab_by_descriptor(heap, descriptor);
+    struct ss_fault fault = {.kind = SS_FAULT_LIST, .slab = descriptor, .found = descriptor};
+    const char *name = ss_list_name(list);
+    uint32_t *index;
+
+    if (!slab && heap->host->scan_incomplete) {
+        ss_unreadable(heap, cache, "a slab descriptor", descriptor);
+    } else if (!slab) {
+        ss_add_fault(heap, cache, fault,
+                     "%#" PRIx64 " is listed as a %s slab, but is no slab of any cache", descriptor,
+                     name);
+    } else if (ss_cache_of(heap, slab) != cache) {
+        fault.expected = cache->address;
+        fault.found = ss_cache_of(heap, slab)->address;
+        ss_add_fault(heap, cache, fault,
+                     "a slab is listed as %s here, but points to the cache at %#" PRIx64, name,
+                     fault.found);
+    } else if (slab->list != SS_LIST_NONE) {
+        /* A slab that moves from a CPU's partial list to the CPU is on both for a moment. */
+        fault.transient = slab->list != list;
+        ss_add_fault(heap, cache, fault, "a slab is listed twice: as %s and as %s",
+                     ss_list_name(slab->list), name);
+    } else if ((index = ss_vec_add(&cache->listed))) {
+        *index = slab - heap->slabs.at;
+        slab->list = list;
+        slab->owner = owner;
+        return slab;
+    } else {
+        ss_unreadable(heap, cache, "(for lack of memory) the slab", descriptor);
+    }
+    return NULL;
+}
+
+struct slab_walk {
+    struct ss_heap *heap;
+    struct ss_cache *cache;
+    enum ss_list list;
+    unsigned owner;
+    uint64_t count;
+};
+
+static bool slab_seen(void *arg, uint64_t descriptor)
+{
+    const struct slab_walk *walk = arg;
+    const struct ss_slab *slab = ss_slab_by_descriptor(walk->heap, descriptor);
+
+    return slab && ss_cache_of(walk->heap, slab) == walk->cache && slab->list == walk->list &&
+           slab->owner == walk->owner;
+}
+
+static bool is_slab(void *arg, uint64_t descriptor)
+{
+    const struct slab_walk *walk = arg;
+
+    return walk->heap->host->scan_incomplete || ss_slab_by_descriptor(walk->heap, descriptor);
+}
+
+static enum ss_step list_slab(void *arg, uint64_t descriptor, bool backwards)
+{
+    struct slab_walk *walk = arg;
+
+    /* The walk from the front has already spoken of the slab that it stopped at. */
+    if (backwards) {
+        const struct ss_slab *slab = ss_slab_by_descriptor(walk->heap, descriptor);
+
+        if (!slab || ss_cache_of(walk->heap, slab) != walk->cache || slab->list != SS_LIST_NONE)
+            return SS_STEP_BROKEN;
+    }
+    if (!ss_list_slab(walk->heap, walk->cache, descriptor, walk->list, walk->owner))
+        return SS_STEP_BROKEN;
+    walk->count++;
+    return SS_STEP_NEXT;
+}
+
+bool ss_walk_slab_list(struct ss_heap *heap, struct ss_cache *cache, uint64_t head,
+                       uint32_t link_offset, enum ss_list list, unsigned owner, uint64_t *count)
+{
+    static const char *const what[SS_LISTS] = {
+        [SS_LIST_PARTIAL] = "the partial list",
+        [SS_LIST_FULL] = "the full list",
+        [SS_LIST_FREE] = "the list of free slabs",
+    };
+    struct slab_walk state = {heap, cache, list, owner};
+    struct ss_walk walk = {
+        .heap = heap,
+        .cache = cache,
+        .what = what[list],
+        .head = head,
+        .link_offset = link_offset,
+        .of_slabs = true,
+        .seen = slab_seen,
+        .member = is_slab,
+        .visit = list_slab,
+        .arg = &state,
+    };
+    bool whole = ss_walk_list(&walk) == SS_STEP_NEXT;
+
+    *count = state.count;
+    return whole;
+}

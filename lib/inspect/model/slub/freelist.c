@@ -1,0 +1,187 @@
+/* Chains of free objects: a slab's own, and the one that a CPU took from its frozen slab. */
+#include <inttypes.h>
+
+#include "model/slub/slub.h"
+
+enum {
+    MANGLING_VOTES = 64
+};
+
+static bool link_is_plausible(const struct ss_heap *heap, const struct ss_slab *slab, uint64_t at,
+                              uint64_t word)
+{
+    const struct ss_cache *cache = ss_cache_of(heap, slab);
+    uint64_t next = ss_decode_link(heap, cache, at, word);
+    uint32_t slot;
+
+    return !next || ss_slot_of(cache, slab, next, &slot);
+}
+
+/* No type tells the two forms apart. One vote for the whole heap keeps damage from flipping it. */
+void slub_choose_mangling(struct ss_heap *heap)
+{
+    const struct slub_layout *layout = heap->layout;
+    int swapped = 0, plain = 0, votes = 0;
+
+    heap->mangling = SS_LINK_PLAIN;
+    if (!layout->cache.random.exists)
+        return;
+    ss_vec_each(slab, &heap->slabs) {
+        uint64_t at = slab->freelist + ss_cache_of(heap, slab)->link_offset, word;
+
+        if (!slab->freelist || !slab->objects || !ss_read64(heap->source, at, &word))
+            continue;
+        heap->mangling = SS_LINK_XOR;
+        plain += link_is_plausible(heap, slab, at, word);
+        heap->mangling = SS_LINK_XOR_SWAP;
+        swapped += link_is_plausible(heap, slab, at, word);
+        if (++votes == MANGLING_VOTES)
+            break;
+    }
+    heap->mangling = plain > swapped ? SS_LINK_XOR : SS_LINK_XOR_SWAP;
+}
+
+/* Sets the kind of the fault, and says why fault->found cannot come next in a chain of this slab.
+ */
+static const char *judge_link(const struct ss_heap *heap, const struct ss_slab *slab, bool repeats,
+                              struct ss_fault *fault)
+{
+    fault->kind = repeats ? SS_FAULT_CYCLE : SS_FAULT_FREEPOINTER;
+    if (repeats)
+        return fault->found == fault->object ? "is the object itself"
+                                             : "is earlier in the same list";
+    return fault->found - slab->base < ss_slab_bytes(heap, slab) ? "is not the start of an object"
+                                                                 : "lies outside the slab";
+}
+
+#define BAD_LINK "the free pointer leads to %#" PRIx64 ", which %s"
+#define BAD_HEAD "the freelist starts at %#" PRIx64 ", which %s"
+
+static void check_length(struct ss_slots *slots, uint32_t length)
+{
+    const struct ss_slab *slab = slots->slab;
+    int64_t expected = (int64_t)slab->objects - slab->inuse;
+    /* Debug caches change the list and the counter in two stores, under the node's lock. */
+    struct ss_fault fault = {
+        .kind = SS_FAULT_COUNT,
+        .transient = llabs(expected - length) == 1,
+        .address = slab->descriptor,
+        .expected = SS_MAX(expected, 0),
+        .found = length,
+    };
+
+    if (expected == length)
+        return;
+    ss_slab_fault(slots, fault,
+                  "the slab counts %u of its %u objects as in use, but its freelist has %u",
+                  slab->inuse, slab->objects, length);
+    /* Either the counter is wrong or the list has lost its tail: nothing says which. */
+    if (!fault.transient && length < expected)
+        ss_lose_track(slots);
+}
+
+void slub_mark_free(struct ss_heap *heap, struct ss_slots *slots)
+{
+    const struct ss_cache *cache = slots->cache;
+    const struct ss_slab *slab = slots->slab;
+    uint64_t next = slab->freelist, holder = 0;
+    uint32_t length = 0, slot;
+
+    if (next && !ss_fetch_slab(heap, slots)) {
+        ss_lose_track(slots);
+        return;
+    }
+    for (; next; length++) {
+        bool is_slot = ss_slot_of(cache, slab, next, &slot);
+
+        if (!is_slot || slots->state[slot] != SS_LIVE) {
+            const struct slub_layout *layout = heap->layout;
+            struct ss_fault fault = {.object = holder, .found = next};
+            const char *why = judge_link(heap, slab, is_slot, &fault);
+
+            fault.address = holder ? holder + cache->link_offset
+                                   : slab->descriptor + layout->slab.freelist.offset;
+            ss_slab_fault(slots, fault, holder ? BAD_LINK : BAD_HEAD, next, why);
+            /* If the counter says that this was the last free object, nothing is lost. */
+            if (length != (uint32_t)(slab->objects - slab->inuse))
+                ss_lose_track(slots);
+            return;
+        }
+        slots->state[slot] = SS_FREE_SLAB;
+        holder = next;
+        next = ss_decode_link(heap, cache, holder + cache->link_offset,
+                              ss_load64(slots->bytes + (holder - slab->base) + cache->link_offset));
+    }
+    check_length(slots, length);
+}
+
+static bool park_chain(struct ss_heap *heap, struct ss_cache *cache, struct ss_slab *slab,
+                       uint64_t held_at, uint64_t next)
+{
+    uint8_t seen[(SS_MAX_SLOTS + 8) / 8];
+    uint64_t holder = 0, word;
+    uint32_t slot;
+
+    memset(seen, 0, slab->objects / 8 + 1);
+    while (next) {
+        bool is_slot = ss_slot_of(cache, slab, next, &slot);
+
+        if (!is_slot || seen[slot / 8] >> slot % 8 & 1) {
+            struct ss_fault fault = {
+                .slab = slab->descriptor, .object = holder, .address = held_at, .found = next};
+            const char *why = judge_link(heap, slab, is_slot, &fault);
+
+            ss_add_fault(heap, cache, fault, holder ? BAD_LINK : BAD_HEAD, next, why);
+            slab->unsure = true;
+            break;
+        }
+        seen[slot / 8] |= 1 << slot % 8;
+        if (!ss_park(heap, cache, next, held_at))
+            return false;
+        holder = next;
+        held_at = holder + cache->link_offset;
+        if (!ss_read64(heap->source, held_at, &word)) {
+            ss_unreadable(heap, cache, "a CPU's freelist", held_at);
+            slab->unsure = true;
+            break;
+        }
+        next = ss_decode_link(heap, cache, held_at, word);
+    }
+    return true;
+}
+
+bool slub_park_cpu_freelist(struct ss_heap *heap, struct ss_cache *cache, unsigned cpu,
+                            uint64_t head_at, uint64_t head, const struct ss_slab *frozen)
+{
+    struct ss_store store = {
+        .state = SS_FREE_CPU, .name = "freelist", .cpu = (int)cpu, .node = -1, .address = head_at};
+
+    if (!head)
+        return true;
+    head |= heap->host->tag_mask;
+
+    struct ss_slab *slab = ss_slab_around(heap, head);
+    struct ss_fault fault = {.kind = SS_FAULT_FREEPOINTER, .address = head_at, .found = head};
+
+    if (!slab && heap->host->scan_incomplete) {
+        ss_unreadable(heap, cache, "the slab of a CPU's freelist", head);
+        return true;
+    }
+    if (!slab || ss_cache_of(heap, slab) != cache) {
+        ss_add_fault(heap, cache, fault,
+                     "CPU %u's freelist starts at %#" PRIx64 ", which is in no slab of this cache",
+                     cpu, head);
+        cache->inexact = true;
+        return true;
+    }
+    if (slab != frozen) {
+        fault = (struct ss_fault){.kind = SS_FAULT_LIST,
+                                  .transient = true,
+                                  .slab = slab->descriptor,
+                                  .address = head_at,
+                                  .found = head};
+        ss_add_fault(heap, cache, fault,
+                     "CPU %u's freelist lies in a slab that is not its frozen one", cpu);
+    }
+    return ss_add_store(heap, cache, store) && park_chain(heap, cache, slab, head_at, head);
+}
