@@ -1,0 +1,4 @@
+bin_PROGRAMS += %D%/slabinfo
+%C%_slabinfo_SOURCES = %D%/main.c %D%/options.c %D%/options.h %D%/source.c %D%/source.h
+%C%_slabinfo_LDADD = lib/inspect/libslabscope.la
+%C%_slabinfo_LDFLAGS = $(RPATH_FLAGS)

@@ -1,0 +1,117 @@
+/* Which names were merged into which cache. */
+#include <strings.h>
+
+#include "answers/census/listing.h"
+#include "base/text.h"
+#include "scope.h"
+
+enum {
+    MAX_EXCHANGED = 2000 /* the kernel's tool holds no more aliases than this */
+};
+
+struct pair {
+    const char *name, *cache, *key;
+    size_t row;
+};
+
+static int by_key(const void *left, const void *right)
+{
+    const struct pair *a = left, *b = right;
+    int order = strcasecmp(a->key, b->key);
+
+    if (!order)
+        order = SS_COMPARE(a->row, b->row);
+    return order ? order : strcmp(a->name, b->name);
+}
+
+/* Not stable, and it must not be: the kernel's tool leaves equal keys in the order this gives. */
+static void exchange_sort(struct pair *pairs, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        for (size_t j = i + 1; j < count; j++) {
+            if (strcasecmp(pairs[i].key, pairs[j].key) > 0) {
+                struct pair first = pairs[i];
+
+                pairs[i] = pairs[j];
+                pairs[j] = first;
+            }
+        }
+    }
+}
+
+/* Fills `pairs` with the selected links, and `names` with how many each row has. */
+static size_t collect(const struct ss_query *query, struct pair *pairs, size_t *names)
+{
+    const struct ss_census *census = query->scope->census;
+    bool inverted = ss_switch(query, "inverted");
+    size_t count = 0;
+
+    ss_vec_each(link, &census->links) {
+        const struct ss_row *row = &census->rows.at[link->row];
+        const char *cache = row->directory ? row->directory : row->cache.name;
+
+        if (census->from_sysfs ? !ss_name_selected(query, link->name)
+                               : !ss_row_selected(query, row))
+            continue;
+        pairs[count++] = (struct pair){link->name, cache, inverted ? link->name : cache, link->row};
+        names[link->row]++;
+    }
+    if (census->from_sysfs && count <= MAX_EXCHANGED)
+        exchange_sort(pairs, count);
+    else
+        qsort(pairs, count, sizeof(*pairs), by_key);
+    return count;
+}
+
+static void print_pairs(const struct ss_query *query, const struct pair *pairs, size_t count,
+                        const size_t *names, FILE *out)
+{
+    bool single = ss_switch(query, "single"), inverted = ss_switch(query, "inverted");
+    const struct pair *open = NULL;
+    struct ss_shown name, cache;
+
+    for (const struct pair *pair = pairs; pair < pairs + count; pair++) {
+        if (names[pair->row] == 1 && !single)
+            continue;
+        ss_show(&name, pair->name);
+        ss_show(&cache, pair->cache);
+        if (inverted) {
+            fprintf(out, "%-15s -> %s\n", name.text, cache.text);
+            continue;
+        }
+        if (!open || open->row != pair->row)
+            fprintf(out, "\n%-12s <-", cache.text);
+        fprintf(out, " %s", name.text);
+        open = pair;
+    }
+    if (open)
+        fputc('\n', out);
+}
+
+static bool build_aliases(struct ss_query *query, json_t *document)
+{
+    if (!ss_build_table(query, document, 0))
+        return false;
+    if (!query->scope->census->links.count && !query->scope->census->has_lists &&
+        !query->scope->census->from_sysfs)
+        ss_note(query->log, SS_NOTE_INFO,
+                "this source does not record aliases: they are in /sys/kernel/slab and in dumps");
+    return true;
+}
+
+static void print_aliases(const struct ss_query *query, const json_t *document, FILE *out)
+{
+    const struct ss_census *census = query->scope->census;
+    struct pair *pairs = calloc(census->links.count + 1, sizeof(*pairs));
+    size_t *names = calloc(census->rows.count + 1, sizeof(*names));
+
+    (void)document;
+    if (pairs && names)
+        print_pairs(query, pairs, collect(query, pairs, names), names, out);
+    else
+        ss_note(query->log, SS_NOTE_UNREADABLE, "out of memory");
+    free(pairs);
+    free(names);
+}
+
+const struct ss_view ss_aliases_view = {"aliases", true, NULL, build_aliases, print_aliases};

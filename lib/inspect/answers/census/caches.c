@@ -1,0 +1,104 @@
+/* The default list: a line for each cache. */
+#include <inttypes.h>
+
+#include "answers/census/listing.h"
+#include "base/text.h"
+
+static void print_flags(const struct ss_row *row, FILE *out)
+{
+    static const struct {
+        uint32_t flag;
+        char letter;
+    } letters[] = {
+        {SLABSCOPE_DMA, 'd'},        {SLABSCOPE_HWCACHE_ALIGN, 'A'},
+        {SLABSCOPE_POISON, 'P'},     {SLABSCOPE_RECLAIM_ACCOUNT, 'a'},
+        {SLABSCOPE_RED_ZONE, 'Z'},   {SLABSCOPE_CHECKS, 'F'},
+        {SLABSCOPE_STORE_USER, 'U'}, {SLABSCOPE_TRACE, 'T'},
+    };
+
+    if (row->merged)
+        fputc('*', out);
+    for (size_t i = 0; i < SS_COUNT(letters); i++)
+        if (row->cache.flags & letters[i].flag)
+            fputc(letters[i].letter, out);
+}
+
+static void print_activity(const struct ss_row *row, FILE *out)
+{
+    uint64_t fast_allocs = ss_event_count(row, "alloc_fastpath");
+    uint64_t fast_frees = ss_event_count(row, "free_fastpath");
+    uint64_t allocs = fast_allocs + ss_event_count(row, "alloc_slowpath");
+    uint64_t frees = fast_frees + ss_event_count(row, "free_slowpath");
+
+    fprintf(out, " %10" PRIu64 " %10" PRIu64 " %3" PRIu64 " %3" PRIu64, allocs, frees,
+            ss_percent(fast_allocs, allocs), ss_percent(fast_frees, frees));
+    fprintf(out, " %5" PRIu64 " %u %4" PRIu64 " %4" PRIu64, ss_event_count(row, "order_fallback"),
+            ss_row_order(row), ss_event_count(row, "cmpxchg_double_fail"),
+            ss_event_count(row, "cmpxchg_double_cpu_fail"));
+}
+
+static void print_usage(const struct ss_listing *listing, const struct ss_row *row, FILE *out)
+{
+    const struct slabscope_cache *cache = &row->cache;
+    char lists[72], fragmented[24] = "-";
+
+    if (listing->census->has_lists) {
+        snprintf(lists, sizeof(lists), "%" PRIu64 "/%" PRIu64 "/%" PRIu64,
+                 ss_minus(cache->slabs, cache->cpu_slabs), cache->partial_slabs, cache->cpu_slabs);
+        snprintf(fragmented, sizeof(fragmented), "%" PRIu64,
+                 cache->slabs ? ss_percent(cache->partial_slabs, cache->slabs) : 100);
+    } else {
+        snprintf(lists, sizeof(lists), "%" PRIu64 "/-/-", cache->slabs);
+    }
+    fprintf(out, " %7u %15s %14s %4u %u %3s %3" PRIu64 " ", cache->object_size,
+            SS_FIGURE(listing, listing->loss ? ss_row_loss(row) : cache->bytes), lists,
+            cache->objects_per_slab, ss_row_order(row), fragmented,
+            cache->slabs ? ss_percent(ss_row_used(row), cache->bytes) : 100);
+    print_flags(row, out);
+}
+
+static bool is_wanted(const struct ss_query *query, const struct slabscope_cache *cache)
+{
+    if (ss_switch(query, "empty"))
+        return !cache->slabs;
+    return cache->slabs || cache->problem || ss_switch(query, "zero");
+}
+
+void ss_print_line(struct ss_listing *listing, const struct ss_entry *entry, FILE *out)
+{
+    const struct ss_row *row = entry->row;
+    bool activity = ss_switch(listing->query, "activity");
+
+    if (ss_switch(listing->query, "unreclaimable") && row->cache.flags & SLABSCOPE_RECLAIM_ACCOUNT)
+        return;
+    if (!is_wanted(listing->query, &row->cache))
+        return;
+    if (!listing->headed && activity)
+        fputs("Name                   Objects      Alloc       Free   %Fast Fallb O CmpX   UL\n",
+              out);
+    else if (!listing->headed)
+        fprintf(out, "Name                   Objects Objsize %15s Slabs/Part/Cpu  O/S O %s\n",
+                listing->loss ? "Loss" : "Space", "%Fr %Ef Flg");
+    listing->headed = true;
+    fprintf(out, "%-21s %8" PRIu64, SS_SHOW(entry->label), row->cache.live_objects);
+    if (activity)
+        print_activity(row, out);
+    else
+        print_usage(listing, row, out);
+    if (row->cache.problem)
+        fprintf(out, " (incomplete: %s)", SS_SHOW(row->cache.problem));
+    fputc('\n', out);
+}
+
+static bool build_caches(struct ss_query *query, json_t *document)
+{
+    return ss_build_table(query, document, SS_NEED_SHAPE | SS_NEED_LISTS | SS_NEED_EVENTS);
+}
+
+static void print_caches(const struct ss_query *query, const json_t *document, FILE *out)
+{
+    (void)document;
+    ss_print_each(query, ss_print_line, out);
+}
+
+const struct ss_view ss_caches_view = {"caches", true, NULL, build_caches, print_caches};

@@ -1,0 +1,183 @@
+#include "answers/census/reading.h"
+#include "model/allocator.h"
+#include "scope.h"
+#include "source/counters/snapshot.h"
+
+static bool copy_nodes(struct ss_row *row, const struct ss_cache *cache)
+{
+    ss_vec_each(node, &cache->nodes) {
+        struct ss_node_slabs *copy = ss_vec_add(&row->nodes);
+
+        if (!copy)
+            return false;
+        *copy = (struct ss_node_slabs){node->id, node->nr_slabs, node->nr_partial};
+    }
+    return true;
+}
+
+static bool copy_names(struct ss_log *log, struct ss_census *census, const struct ss_cache *cache)
+{
+    size_t row = census->rows.count - 1;
+
+    if (cache->aliases.count && !ss_add_link(log, census, row, cache->name))
+        return false;
+    ss_vec_each(alias, &cache->aliases)
+        if (!ss_add_link(log, census, row, *alias))
+            return false;
+    return true;
+}
+
+static bool add_cache(struct ss_log *log, struct ss_census *census, const struct ss_cache *cache)
+{
+    const struct ss_counts *counts = &cache->counts;
+    struct ss_row *row = ss_add_row(log, census, cache->name);
+
+    if (!row)
+        return false;
+    row->cache = (struct slabscope_cache){
+        .name = row->cache.name,
+        .address = cache->address,
+        .flags = cache->flags,
+        .object_size = cache->object_size,
+        .size = cache->size,
+        .align = cache->align,
+        .objects_per_slab = cache->objects_per_slab,
+        .pages_per_slab = cache->order < 32 ? 1U << cache->order : 0,
+        .slabs = counts->slabs,
+        .active_slabs = counts->active_slabs,
+        .partial_slabs = counts->on_list[SS_LIST_PARTIAL],
+        .cpu_slabs = counts->on_list[SS_LIST_CPU] + counts->on_list[SS_LIST_CPU_PARTIAL],
+        .total_objects = counts->total,
+        .live_objects = counts->live,
+        .unknown_objects = counts->unknown,
+        .bytes = counts->bytes,
+        .exact = counts->exact,
+    };
+    row->merged = cache->aliases.count || cache->refcount > 1;
+    row->partial_live = counts->partial_live;
+    return (copy_nodes(row, cache) || ss_no_memory(log)) &&
+           ss_set_problem(log, row, cache->problem) && copy_names(log, census, cache);
+}
+
+static bool read_heap(struct ss_census *census, struct ss_heap *heap, bool exact)
+{
+    if (!ss_heap_count(heap, exact))
+        return false;
+    census->page_size = heap->host->page_size;
+    census->allocator = heap->allocator->name;
+    census->has_lists = true;
+    ss_vec_each(cache, &heap->caches)
+        if (cache->selected && !add_cache(heap->log, census, cache))
+            return false;
+    return true;
+}
+
+/* From `heap`, or from the scope's counters if that is NULL. */
+static struct ss_census *take(struct slabscope *scope, struct ss_heap *heap, bool exact,
+                              unsigned needs)
+{
+    struct ss_census *census = ss_census_create();
+    bool done = census || ss_no_memory(&scope->log);
+
+    (void)needs;
+    done = done && heap && read_heap(census, heap, exact) && ss_derive_aliases(&scope->log, census);
+    if (!done) {
+        ss_census_destroy(census);
+        return NULL;
+    }
+    ss_census_destroy(scope->census);
+    return scope->census = census;
+}
+
+struct ss_census *ss_take_census(struct ss_query *query, unsigned needs)
+{
+    if (!query->heap && ss_switch(query, "exact")) {
+        query->heap = ss_scope_read(query->scope, true);
+        if (!query->heap)
+            return NULL;
+    }
+    return take(query->scope, query->heap, true, needs);
+}
+
+bool slabscope_refresh(struct slabscope *scope, enum slabscope_depth depth)
+{
+    bool exact = depth == SLABSCOPE_EXACT, done;
+
+    ss_log_begin(&scope->log);
+    struct ss_heap *heap = ss_scope_read(scope, exact);
+
+    done = heap && take(scope, heap, exact, 0);
+    ss_scope_release(scope);
+    ss_log_end(&scope->log);
+    return done;
+}
+
+size_t slabscope_cache_count(const struct slabscope *scope)
+{
+    return scope->census ? scope->census->rows.count : 0;
+}
+
+const struct slabscope_cache *slabscope_cache_at(const struct slabscope *scope, size_t index)
+{
+    return index < slabscope_cache_count(scope) ? &scope->census->rows.at[index].cache : NULL;
+}
+
+bool ss_counters_open_running(struct slabscope *scope)
+{
+    return ss_fail(&scope->log, "the running kernel cannot be read yet");
+}
+
+bool ss_counters_open_file(struct slabscope *scope, const char *path)
+{
+    return ss_fail(&scope->log, "%s: saved counters cannot be read yet", path);
+}
+
+void ss_census_close(struct slabscope *scope)
+{
+    ss_census_destroy(scope->census);
+    scope->census = NULL;
+}
+
+bool ss_switch(const struct ss_query *query, const char *key)
+{
+    const char *value = ss_option(query, key);
+
+    return value && strcmp(value, "no");
+}
+
+bool ss_name_selected(const struct ss_query *query, const char *name)
+{
+    return ss_selects(query, name, NULL, 0, 0);
+}
+
+bool ss_row_selected(const struct ss_query *query, const struct ss_row *row)
+{
+    const struct slabscope_cache *cache = &row->cache;
+
+    return ss_selects(query, cache->name, cache->aliases, cache->alias_count, cache->address);
+}
+
+bool ss_set_caches(struct ss_query *query, json_t *document)
+{
+    const struct ss_census *census = query->scope->census;
+    json_t *caches = json_array();
+
+    if (json_object_set_new(document, "caches", caches))
+        return ss_no_memory(query->log);
+    ss_vec_each(row, &census->rows)
+        if (ss_row_selected(query, row) &&
+            json_array_append_new(caches, ss_row_to_json(census, row)))
+            return ss_no_memory(query->log);
+    json_object_set_new(document, "page_size", json_integer(census->page_size));
+    if (!json_object_get(document, "allocator"))
+        json_object_set_new(document, "allocator",
+                            json_string(census->allocator ? census->allocator : "unknown"));
+    return true;
+}
+
+bool ss_census_add_caches(struct ss_query *query, json_t *document)
+{
+    if (json_object_get(document, "caches"))
+        return true;
+    return ss_take_census(query, SS_NEED_PROC | SS_NEED_SHAPE) && ss_set_caches(query, document);
+}

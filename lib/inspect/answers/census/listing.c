@@ -1,0 +1,171 @@
+#include "answers/census/listing.h"
+
+#include <inttypes.h>
+#include <strings.h>
+
+#include "scope.h"
+
+/* A merged cache goes by its longest name, but a kmalloc name ends the search. */
+static void offer_name(struct ss_entry *entry, const char *name)
+{
+    entry->names++;
+    if (entry->settled || (entry->best_name && strlen(entry->best_name) >= strlen(name)))
+        return;
+    entry->best_name = name;
+    entry->settled = !strncmp(name, "kmall", 5);
+}
+
+/* Returns whether the entry belongs in the listing. */
+static bool label_entry(const struct ss_listing *listing, struct ss_entry *entry)
+{
+    const struct ss_query *query = listing->query;
+    const struct ss_row *row = entry->row;
+
+    if (!listing->census->from_sysfs) {
+        entry->label = row->cache.name;
+        return ss_row_selected(query, row);
+    }
+    entry->label = row->directory;
+    if (!row->directory)
+        return false;
+    if (row->directory[0] != ':')
+        return entry->names || ss_name_selected(query, row->directory);
+    entry->hidden = !entry->names;
+    if (entry->hidden)
+        entry->label = "*";
+    else if (entry->names == 1 || ss_switch(query, "first-alias"))
+        entry->label = entry->best_name;
+    return true;
+}
+
+static enum ss_order wanted_order(const struct ss_query *query)
+{
+    static const char *const keys[] = {
+        [SS_BY_SIZE] = "by-size",
+        [SS_BY_ACTIVITY] = "by-activity",
+        [SS_BY_LOSS] = "by-loss",
+        [SS_BY_PARTIAL] = "by-partial",
+    };
+
+    for (size_t order = SS_BY_SIZE; order < SS_COUNT(keys); order++)
+        if (ss_switch(query, keys[order]))
+            return order;
+    return SS_BY_NAME;
+}
+
+bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query)
+{
+    const struct ss_census *census = query->scope->census;
+
+    *listing = (struct ss_listing){
+        .query = query,
+        .census = census,
+        .lines = UINT64_MAX,
+        .bytes = ss_switch(query, "bytes"),
+        .loss = ss_switch(query, "by-loss"),
+    };
+    if (!ss_option_number(query, "lines", &listing->lines))
+        return false;
+    struct ss_entry *entries = calloc(census->rows.count + 1, sizeof(*entries));
+
+    if (!entries)
+        return ss_no_memory(query->log);
+    listing->entries.at = entries;
+    ss_vec_each(link, &census->links)
+        if (!census->from_sysfs || ss_name_selected(query, link->name))
+            offer_name(&entries[link->row], link->name);
+    for (size_t i = 0; i < census->rows.count; i++) {
+        struct ss_entry entry = entries[i];
+
+        entry.row = &census->rows.at[i];
+        if (!label_entry(listing, &entry))
+            continue;
+        entries[listing->entries.count++] = entry;
+        listing->shown += !entry.hidden;
+        listing->links += entry.names;
+        listing->targets += census->from_sysfs ? entry.row->directory[0] == ':' : entry.names > 0;
+    }
+    ss_listing_sort(listing, wanted_order(query));
+    return true;
+}
+
+void ss_listing_deinit(struct ss_listing *listing)
+{
+    ss_vec_free(&listing->entries);
+}
+
+static uint64_t rank_of(const struct ss_row *row, enum ss_order order)
+{
+    switch (order) {
+    case SS_BY_SIZE:
+        return row->cache.bytes;
+    case SS_BY_ACTIVITY:
+        return ss_event_count(row, "alloc_fastpath") + ss_event_count(row, "free_fastpath") +
+               ss_event_count(row, "alloc_slowpath") + ss_event_count(row, "free_slowpath");
+    case SS_BY_LOSS:
+        return ss_row_loss(row);
+    case SS_BY_PARTIAL:
+        return row->cache.partial_slabs;
+    default:
+        return 0;
+    }
+}
+
+static int by_rank(const void *left, const void *right)
+{
+    const struct ss_entry *a = left, *b = right;
+
+    if (a->rank != b->rank)
+        return SS_COMPARE(b->rank, a->rank);
+    int order = strcasecmp(a->label, b->label);
+
+    return order ? order : SS_COMPARE(a->row, b->row);
+}
+
+void ss_listing_sort(struct ss_listing *listing, enum ss_order order)
+{
+    ss_vec_each(entry, &listing->entries)
+        entry->rank = rank_of(entry->row, order);
+    ss_vec_sort(&listing->entries, by_rank);
+}
+
+void ss_listing_each(struct ss_listing *listing, ss_entry_fn *visit, FILE *out)
+{
+    listing->headed = false;
+    for (size_t i = 0; i < listing->entries.count && i < listing->lines; i++)
+        if (!listing->entries.at[i].hidden)
+            visit(listing, &listing->entries.at[i], out);
+}
+
+void ss_print_each(const struct ss_query *query, ss_entry_fn *visit, FILE *out)
+{
+    struct ss_listing listing;
+
+    if (ss_listing_init(&listing, query))
+        ss_listing_each(&listing, visit, out);
+    ss_listing_deinit(&listing);
+}
+
+bool ss_build_table(struct ss_query *query, json_t *document, unsigned needs)
+{
+    uint64_t lines;
+
+    return ss_option_number(query, "lines", &lines) &&
+           ss_take_census(query, query->json ? needs | SS_NEED_PROC | SS_NEED_SHAPE : needs) &&
+           (!query->json || ss_set_caches(query, document));
+}
+
+const char *ss_format_figure(char buffer[24], bool every_digit, uint64_t value)
+{
+    uint64_t unit = 1000000000;
+
+    for (const char *letter = "GMK"; *letter && !every_digit; letter++, unit /= 1000) {
+        if (value > unit) {
+            snprintf(buffer, 24, "%" PRIu64 ".%" PRIu64 "%c", value / unit,
+                     value / (unit / 10) % 10, *letter);
+            return buffer;
+        }
+    }
+    snprintf(buffer, 24, "%" PRIu64, value);
+    return buffer;
+}

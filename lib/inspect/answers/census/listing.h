@@ -1,0 +1,60 @@
+/*
+ * The caches as the kernel's tools/mm/slabinfo names, picks and orders them. Scripts depend on
+ * its output, so on a sysfs tree the views built on this print the same bytes.
+ */
+#ifndef SS_ANSWERS_CENSUS_LISTING_H
+#define SS_ANSWERS_CENSUS_LISTING_H
+
+#include "answers/census/reading.h"
+
+enum ss_order {
+    SS_BY_NAME,
+    SS_BY_SIZE,
+    SS_BY_ACTIVITY,
+    SS_BY_LOSS,
+    SS_BY_PARTIAL,
+};
+
+struct ss_entry {
+    const struct ss_row *row;
+    const char *label; /* "*" for a merged cache none of whose names is selected */
+    bool hidden;       /* such a cache: it counts, but is not shown */
+    size_t names;      /* its selected links */
+    const char *best_name;
+    bool settled;
+    uint64_t rank;
+};
+
+struct ss_listing {
+    const struct ss_query *query;
+    const struct ss_census *census;
+    SS_VEC(struct ss_entry) entries;
+    size_t shown, links, targets; /* entries not hidden, selected links, caches with links */
+    uint64_t lines;               /* how many entries to go through */
+    bool bytes, loss;
+    bool headed;
+};
+
+/* Lists the last reading, in the order that the options ask for. */
+bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query);
+void ss_listing_deinit(struct ss_listing *listing);
+void ss_listing_sort(struct ss_listing *listing, enum ss_order order);
+
+typedef void ss_entry_fn(struct ss_listing *listing, const struct ss_entry *entry, FILE *out);
+
+void ss_listing_each(struct ss_listing *listing, ss_entry_fn *visit, FILE *out);
+/* All of the above, for the `print` of a view. */
+void ss_print_each(const struct ss_query *query, ss_entry_fn *visit, FILE *out);
+
+/* The `build` of a view that shows nothing but the table. */
+bool ss_build_table(struct ss_query *query, json_t *document, unsigned needs);
+
+/* "1.5M" in powers of ten, cut and not rounded; or every digit. */
+#define SS_FIGURE(listing, value) ss_format_figure((char[24]){0}, (listing)->bytes, value)
+const char *ss_format_figure(char buffer[24], bool every_digit, uint64_t value);
+
+ss_entry_fn ss_print_line, ss_print_report;
+
+extern const struct ss_view ss_caches_view, ss_aliases_view, ss_totals_view;
+
+#endif
