@@ -53,7 +53,7 @@ static const struct flag {
     {'A', "activity", NONE, NULL, NULL, "by-activity", "most active first"},
     {'L', "Loss", NONE, NULL, NULL, "by-loss", "most lost bytes first, and show those"},
     {'P', "partial", NONE, NULL, NULL, "by-partial", "most partial slabs first"},
-    {'N', "lines", NEEDED, "K", NULL, "lines", "only the first K"},
+    {'N', "lines", NEEDED, "K", NULL, "limit", "only the first K"},
     {'e', "empty", NONE, NULL, NULL, "empty", "only empty caches"},
     {'z', "zero", NONE, NULL, NULL, "zero", "empty caches too"},
     {'U', "Unreclaim", NONE, NULL, NULL, "unreclaimable", "only unreclaimable caches"},
@@ -125,6 +125,20 @@ void request_add(struct request *request, const char *key, const char *value)
     request->options = options;
 }
 
+void request_drop(struct request *request, const char *key)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < request->count; i += 2) {
+        if (strcmp(request->options[i], key)) {
+            request->options[kept++] = request->options[i];
+            request->options[kept++] = request->options[i + 1];
+        }
+    }
+    if (kept < request->count)
+        request->options[request->count = kept] = NULL;
+}
+
 const char *request_value(const struct request *request, const char *key)
 {
     for (size_t i = 0; i < request->count; i += 2)
@@ -147,7 +161,7 @@ static const struct flag *choose_view(struct request *request, const struct flag
     if (old->letter && new->letter)
         return old < new ? old : new;
     if ((is(old, "users") && is(new, "tracking")) || (is(old, "tracking") && is(new, "users"))) {
-        request_add(request, "frees", "yes");
+        request_add(request, "frees", "1");
         return old->letter ? new : old;
     }
     usage_error("--%s and --%s are two views: choose one", old->name, new->name);
@@ -167,10 +181,8 @@ static void take_flag(struct request *request, const struct flag *flag, const ch
         request->input = argument ? argument : "-";
     else if (is(flag, "json"))
         request_add(request, flag->key, "json");
-    else if (is(flag, "lines") && argument && !strcmp(argument, "0"))
-        request_add(request, flag->key, "1"); /* as the kernel's tool has it */
     else if (flag->key && (argument || flag->argument == NONE))
-        request_add(request, flag->key, argument ? argument : "yes");
+        request_add(request, flag->key, argument ? argument : "1");
 }
 
 static void describe_flags(char *letters, struct option *options)

@@ -16,6 +16,7 @@ struct request {
 void parse_request(struct request *request, int argc, char **argv);
 
 void request_add(struct request *request, const char *key, const char *value);
+void request_drop(struct request *request, const char *key);
 const char *request_value(const struct request *request, const char *key);
 
 #endif

@@ -3,6 +3,7 @@
 
 #include "answers/census/listing.h"
 #include "base/text.h"
+#include "scope.h"
 
 static void print_flags(const struct ss_row *row, FILE *out)
 {
@@ -71,6 +72,10 @@ void ss_print_line(struct ss_listing *listing, const struct ss_entry *entry, FIL
 
     if (ss_switch(listing->query, "unreclaimable") && row->cache.flags & SLABSCOPE_RECLAIM_ACCOUNT)
         return;
+    if (listing->shown == 1 && listing->census->has_lists) {
+        ss_print_report(listing, entry, out);
+        return;
+    }
     if (!is_wanted(listing->query, &row->cache))
         return;
     if (!listing->headed && activity)
@@ -90,15 +95,35 @@ void ss_print_line(struct ss_listing *listing, const struct ss_entry *entry, FIL
     fputc('\n', out);
 }
 
+/* All that an ordinary user may see of sysfs. */
+static void print_names(struct ss_listing *listing, const struct ss_entry *entry, FILE *out)
+{
+    const struct slabscope_cache *cache = &entry->row->cache;
+
+    if (!listing->headed)
+        fputs("Name                      Size Aliases\n", out);
+    listing->headed = true;
+    if (cache->size)
+        fprintf(out, "%-21s %8u", SS_SHOW(cache->name), cache->size);
+    else
+        fprintf(out, "%-21s %8s", SS_SHOW(cache->name), "-");
+    for (size_t i = 0; i < cache->alias_count; i++)
+        fprintf(out, " %s", SS_SHOW(cache->aliases[i]));
+    fputc('\n', out);
+}
+
 static bool build_caches(struct ss_query *query, json_t *document)
 {
-    return ss_build_table(query, document, SS_NEED_SHAPE | SS_NEED_LISTS | SS_NEED_EVENTS);
+    if (!ss_build_listing(query, document))
+        return false;
+    return query->json || query->scope->census->rows.count != 1 ||
+           ss_measure_fullness(query, document);
 }
 
 static void print_caches(const struct ss_query *query, const json_t *document, FILE *out)
 {
     (void)document;
-    ss_print_each(query, ss_print_line, out);
+    ss_print_each(query, query->scope->census->names_only ? print_names : ss_print_line, out);
 }
 
 const struct ss_view ss_caches_view = {"caches", true, NULL, build_caches, print_caches};

@@ -1,3 +1,5 @@
+#include <inttypes.h>
+
 #include "answers/census/reading.h"
 #include "model/allocator.h"
 #include "scope.h"
@@ -53,7 +55,7 @@ static bool add_cache(struct ss_log *log, struct ss_census *census, const struct
         .bytes = counts->bytes,
         .exact = counts->exact,
     };
-    row->merged = cache->aliases.count || cache->refcount > 1;
+    row->merged = SS_MAX((int64_t)cache->aliases.count, (int64_t)cache->refcount - 1);
     row->partial_live = counts->partial_live;
     return (copy_nodes(row, cache) || ss_no_memory(log)) &&
            ss_set_problem(log, row, cache->problem) && copy_names(log, census, cache);
@@ -72,41 +74,85 @@ static bool read_heap(struct ss_census *census, struct ss_heap *heap, bool exact
     return true;
 }
 
-/* From `heap`, or from the scope's counters if that is NULL. */
-static struct ss_census *take(struct slabscope *scope, struct ss_heap *heap, bool exact,
-                              unsigned needs)
+struct ss_census *ss_read_census(struct slabscope *scope, struct ss_heap *heap, bool exact,
+                                 unsigned needs)
 {
     struct ss_census *census = ss_census_create();
-    bool done = census || ss_no_memory(&scope->log);
 
-    (void)needs;
-    done = done && heap && read_heap(census, heap, exact) && ss_derive_aliases(&scope->log, census);
-    if (!done) {
-        ss_census_destroy(census);
-        return NULL;
+    if ((census || ss_no_memory(&scope->log)) &&
+        (heap ? read_heap(census, heap, exact)
+              : ss_counters_read(scope->counters, needs, scope->census, census)) &&
+        ss_derive_aliases(&scope->log, census))
+        return census;
+    ss_census_destroy(census);
+    return NULL;
+}
+
+static struct ss_census *keep(struct slabscope *scope, struct ss_census *census)
+{
+    if (census) {
+        ss_census_destroy(scope->census);
+        scope->census = census;
     }
-    ss_census_destroy(scope->census);
-    return scope->census = census;
+    return census;
+}
+
+static bool choose_sample(struct ss_query *query)
+{
+    size_t count = slabscope_sample_count(query->scope);
+    uint64_t number = 0;
+
+    if (!ss_option(query, "sample"))
+        return true;
+    if (!ss_option_number(query, "sample", &number))
+        return false;
+    if (!number || number > count)
+        return ss_fail(query->log, "there is no sample %" PRIu64 ": choose from 1 to %zu", number,
+                       count);
+    return slabscope_select_sample(query->scope, number - 1);
+}
+
+/* The running kernel's memory is opened after the caches were selected. */
+static bool open_memory(struct ss_query *query)
+{
+    query->heap = ss_scope_read(query->scope, true);
+    if (query->heap)
+        ss_select_caches(query, query->heap);
+    return query->heap;
 }
 
 struct ss_census *ss_take_census(struct ss_query *query, unsigned needs)
 {
-    if (!query->heap && ss_switch(query, "exact")) {
-        query->heap = ss_scope_read(query->scope, true);
-        if (!query->heap)
-            return NULL;
+    if (!choose_sample(query) || (!query->heap && ss_switch(query, "exact") && !open_memory(query)))
+        return NULL;
+    bool exact = !ss_option_is(query, "depth", "watch");
+
+    return keep(query->scope, ss_read_census(query->scope, query->heap, exact, needs));
+}
+
+static bool refresh(struct slabscope *scope, bool exact)
+{
+    struct ss_heap *heap = NULL;
+
+    if (!scope->counters || (exact && scope->running_kernel)) {
+        heap = ss_scope_read(scope, exact);
+        if (!heap && (!scope->counters || scope->log.cancelled))
+            return false;
+        if (!heap)
+            ss_note(&scope->log, SS_NOTE_INFO, "the figures are the kernel's estimates: %s",
+                    scope->log.error);
     }
-    return take(query->scope, query->heap, true, needs);
+    if (heap)
+        ss_vec_each(cache, &heap->caches)
+            cache->selected = true;
+    return keep(scope, ss_read_census(scope, heap, exact, SS_NEED_PROC | SS_NEED_SHAPE));
 }
 
 bool slabscope_refresh(struct slabscope *scope, enum slabscope_depth depth)
 {
-    bool exact = depth == SLABSCOPE_EXACT, done;
-
     ss_log_begin(&scope->log);
-    struct ss_heap *heap = ss_scope_read(scope, exact);
+    bool done = refresh(scope, depth == SLABSCOPE_EXACT);
 
-    done = heap && take(scope, heap, exact, 0);
     ss_scope_release(scope);
     ss_log_end(&scope->log);
     return done;
@@ -122,19 +168,43 @@ const struct slabscope_cache *slabscope_cache_at(const struct slabscope *scope, 
     return index < slabscope_cache_count(scope) ? &scope->census->rows.at[index].cache : NULL;
 }
 
+size_t slabscope_sample_count(const struct slabscope *scope)
+{
+    return scope->counters ? SS_MAX(scope->counters->text.samples.count, 1) : 1;
+}
+
+bool slabscope_select_sample(struct slabscope *scope, size_t index)
+{
+    if (index >= slabscope_sample_count(scope))
+        return ss_fail(&scope->log, "the source has no sample with index %zu", index);
+    if (scope->counters)
+        scope->counters->sample = index;
+    return true;
+}
+
+int64_t slabscope_sample_time(const struct slabscope *scope, size_t index)
+{
+    if (!scope->counters || index >= scope->counters->text.samples.count)
+        return 0;
+    return scope->counters->text.samples.at[index].time;
+}
+
 bool ss_counters_open_running(struct slabscope *scope)
 {
-    return ss_fail(&scope->log, "the running kernel cannot be read yet");
+    return ss_counters_open_file(scope, NULL);
 }
 
 bool ss_counters_open_file(struct slabscope *scope, const char *path)
 {
-    return ss_fail(&scope->log, "%s: saved counters cannot be read yet", path);
+    scope->counters = ss_counters_create(&scope->log, path);
+    return scope->counters;
 }
 
 void ss_census_close(struct slabscope *scope)
 {
+    ss_counters_destroy(scope->counters);
     ss_census_destroy(scope->census);
+    scope->counters = NULL;
     scope->census = NULL;
 }
 
@@ -142,7 +212,7 @@ bool ss_switch(const struct ss_query *query, const char *key)
 {
     const char *value = ss_option(query, key);
 
-    return value && strcmp(value, "no");
+    return value && strcmp(value, "no") && strcmp(value, "0");
 }
 
 bool ss_name_selected(const struct ss_query *query, const char *name)
@@ -155,6 +225,13 @@ bool ss_row_selected(const struct ss_query *query, const struct ss_row *row)
     const struct slabscope_cache *cache = &row->cache;
 
     return ss_selects(query, cache->name, cache->aliases, cache->alias_count, cache->address);
+}
+
+void ss_select_caches(const struct ss_query *query, struct ss_heap *heap)
+{
+    ss_vec_each(cache, &heap->caches)
+        cache->selected = ss_selects(query, cache->name, (const char *const *)cache->aliases.at,
+                                     cache->aliases.count, cache->address);
 }
 
 bool ss_set_caches(struct ss_query *query, json_t *document)

@@ -64,8 +64,9 @@ bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query)
         .bytes = ss_switch(query, "bytes"),
         .loss = ss_switch(query, "by-loss"),
     };
-    if (!ss_option_number(query, "lines", &listing->lines))
+    if (!ss_option_number(query, "limit", &listing->lines))
         return false;
+    listing->lines = SS_MAX(listing->lines, 1);
     struct ss_entry *entries = calloc(census->rows.count + 1, sizeof(*entries));
 
     if (!entries)
@@ -81,6 +82,8 @@ bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query)
         if (!label_entry(listing, &entry))
             continue;
         entries[listing->entries.count++] = entry;
+        ss_vec_each(node, &entry.row->nodes)
+            listing->last_node = SS_MAX(listing->last_node, node->node);
         listing->shown += !entry.hidden;
         listing->links += entry.names;
         listing->targets += census->from_sysfs ? entry.row->directory[0] == ':' : entry.names > 0;
@@ -150,9 +153,21 @@ bool ss_build_table(struct ss_query *query, json_t *document, unsigned needs)
 {
     uint64_t lines;
 
-    return ss_option_number(query, "lines", &lines) &&
-           ss_take_census(query, query->json ? needs | SS_NEED_PROC | SS_NEED_SHAPE : needs) &&
-           (!query->json || ss_set_caches(query, document));
+    if (!ss_option_number(query, "limit", &lines) ||
+        !ss_take_census(query, query->json ? needs | SS_NEED_PROC | SS_NEED_SHAPE : needs))
+        return false;
+    size_t samples = slabscope_sample_count(query->scope);
+
+    if (samples > 1 && !ss_option(query, "sample"))
+        ss_note(query->log, SS_NOTE_INFO,
+                "this is sample %zu of %zu. --sample N picks another, and --diff ranks the growth",
+                query->scope->counters->sample + 1, samples);
+    return !query->json || ss_set_caches(query, document);
+}
+
+bool ss_build_listing(struct ss_query *query, json_t *document)
+{
+    return ss_build_table(query, document, SS_NEED_SHAPE | SS_NEED_LISTS | SS_NEED_EVENTS);
 }
 
 const char *ss_format_figure(char buffer[24], bool every_digit, uint64_t value)

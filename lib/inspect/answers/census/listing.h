@@ -32,6 +32,7 @@ struct ss_listing {
     size_t shown, links, targets; /* entries not hidden, selected links, caches with links */
     uint64_t lines;               /* how many entries to go through */
     bool bytes, loss;
+    unsigned last_node;
     bool headed;
 };
 
@@ -48,13 +49,24 @@ void ss_print_each(const struct ss_query *query, ss_entry_fn *visit, FILE *out);
 
 /* The `build` of a view that shows nothing but the table. */
 bool ss_build_table(struct ss_query *query, json_t *document, unsigned needs);
+/* The same, with all that sysfs has. */
+bool ss_build_listing(struct ss_query *query, json_t *document);
 
 /* "1.5M" in powers of ten, cut and not rounded; or every digit. */
 #define SS_FIGURE(listing, value) ss_format_figure((char[24]){0}, (listing)->bytes, value)
 const char *ss_format_figure(char buffer[24], bool every_digit, uint64_t value);
 
+/* A cache as a line of the list, and in detail; then parts of the latter. */
 ss_entry_fn ss_print_line, ss_print_report;
+ss_entry_fn ss_print_operations, ss_print_traces;
+void ss_print_events(const struct ss_row *row, FILE *out);
+void ss_print_fullness(const struct ss_row *row, FILE *out);
 
-extern const struct ss_view ss_caches_view, ss_aliases_view, ss_totals_view;
+/* Adds fullness to the last reading and to the "caches" of a document, if the source has slabs. */
+bool ss_measure_fullness(struct ss_query *query, json_t *document);
+
+extern const struct ss_view ss_caches_view, ss_aliases_view, ss_totals_view, ss_report_view,
+    ss_numa_view, ss_ops_view, ss_tracking_view, ss_proc_view, ss_prometheus_view, ss_diff_view,
+    ss_kernel_validate_view, ss_shrink_view, ss_debug_view;
 
 #endif

@@ -163,7 +163,7 @@ static void print_totals(const struct ss_query *query, const json_t *document, F
     listing.bytes |= extended;
     print_sums(&listing, out);
     if (extended) {
-        if (!ss_option(query, "lines"))
+        if (!ss_option(query, "limit"))
             listing.lines = 1;
         print_leaders(&listing, "size", SS_BY_SIZE, out);
         print_leaders(&listing, "loss", SS_BY_LOSS, out);
@@ -177,7 +177,7 @@ static bool build_totals(struct ss_query *query, json_t *document)
 {
     struct ss_listing listing;
 
-    if (!ss_build_table(query, document, SS_NEED_SHAPE | SS_NEED_LISTS | SS_NEED_EVENTS) ||
+    if (!ss_build_listing(query, document) ||
         !ss_listing_init(&listing, query))
         return false;
     struct totals totals = add_up(&listing);

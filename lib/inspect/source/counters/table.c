@@ -90,6 +90,23 @@ bool ss_set_problem(struct ss_log *log, struct ss_row *row, const char *problem)
     return row->cache.problem || ss_no_memory(log);
 }
 
+uint32_t ss_infer_page_size(const struct ss_census *census)
+{
+    for (uint32_t page = 4096; page <= 256 * 1024; page *= 2) {
+        size_t too_small = 0;
+
+        ss_vec_each(row, &census->rows) {
+            const struct slabscope_cache *cache = &row->cache;
+
+            too_small += cache->pages_per_slab && (uint64_t)cache->size * cache->objects_per_slab >
+                                                      (uint64_t)page * cache->pages_per_slab;
+        }
+        if (2 * too_small <= census->rows.count)
+            return page;
+    }
+    return 4096;
+}
+
 bool ss_is_sysfs_name(const char *name, const char *entry)
 {
     for (; *name; name++, entry++)

@@ -15,14 +15,24 @@ struct ss_event {
     uint64_t count;
 };
 
+enum {
+    SS_FULLNESS_STEPS = 12 /* empty, ten tenths, full */
+};
+
+struct ss_fullness {
+    uint64_t slabs[SS_FULLNESS_STEPS];
+    uint64_t pinned_slabs, pinned_bytes, pinning_objects; /* of slabs at most a quarter full */
+};
+
 struct ss_row {
     struct slabscope_cache cache; /* owns its name and aliases; `problem` is owned too */
     char *directory;              /* its folder in sysfs, or NULL */
-    bool merged;
+    uint32_t merged;              /* how many other caches were merged into it */
     uint64_t partial_live; /* live objects in partial slabs */
     uint64_t tunables[3], shared_available;
     SS_VEC(struct ss_node_slabs) nodes;
     SS_VEC(struct ss_event) events;
+    struct ss_fullness fullness;
 };
 
 /* One of the names of a cache that can be merged: a symbolic link in sysfs. */
@@ -39,6 +49,7 @@ struct ss_census {
     bool from_sysfs;
     bool has_lists;  /* partial and CPU slabs are counted */
     bool names_only; /* the user may not read the figures */
+    bool has_fullness;
 };
 
 struct ss_census *ss_census_create(void);
@@ -51,6 +62,9 @@ bool ss_set_problem(struct ss_log *log, struct ss_row *row, const char *problem)
 
 /* Gives each row the names of its links as aliases, sorted and without its own. */
 bool ss_derive_aliases(struct ss_log *log, struct ss_census *census);
+
+/* For figures from another machine: finds the page size that they imply. */
+uint32_t ss_infer_page_size(const struct ss_census *census);
 
 /* Whether sysfs would spell `name` as `entry`. */
 bool ss_is_sysfs_name(const char *name, const char *entry);
