@@ -1,0 +1,91 @@
+/* What validation saw, what it had no means to check, and what the source lacked. */
+#include "answers/validate/report.h"
+
+enum {
+    MAX_EXAMPLES = 3
+};
+
+static const struct check {
+    const char *name, *loss;
+    uint32_t flag;
+    char letter;
+} checks[] = {
+    {"redzones", "overflows and underflows go unseen", SLABSCOPE_RED_ZONE, 'Z'},
+    {"poison", "writes after free go unseen", SLABSCOPE_POISON, 'P'},
+    {"tracks", "findings have no stacks", SLABSCOPE_STORE_USER, 'U'},
+};
+
+static json_t *setting_for(const struct ss_heap *heap, const struct check *check)
+{
+    if (!heap->host->is_kernel)
+        return ss_json_format("SLUB_DEBUG=%c", check->letter);
+    if (!strcmp(heap->allocator->name, "slab"))
+        return json_string("CONFIG_DEBUG_SLAB=y");
+    return ss_json_format("slub_debug=%c", check->letter);
+}
+
+static bool lacks_flag(const struct ss_cache *cache, const struct check *check)
+{
+    return !(cache->flags & check->flag);
+}
+
+static bool keeps_payload(const struct ss_cache *cache, const struct check *check)
+{
+    return cache->flags & check->flag && !cache->parts[SS_PART_PAYLOAD].check_free;
+}
+
+static void add_gap(json_t *gaps, const struct ss_heap *heap, const struct check *check,
+                    bool (*applies)(const struct ss_cache *, const struct check *), json_t *setting)
+{
+    json_t *examples = json_array();
+    json_int_t count = 0;
+
+    ss_vec_each(cache, &heap->caches)
+        if (cache->selected && !cache->unusable && applies(cache, check) && count++ < MAX_EXAMPLES)
+            json_array_append_new(examples, ss_json_text(cache->name));
+
+    json_t *gap = json_pack("{ss sI so ss so?}", "check", check->name, "caches", count, "examples",
+                            examples, "loss", check->loss, "setting", setting);
+
+    if (count)
+        json_array_append(gaps, gap);
+    json_decref(gap);
+}
+
+static json_t *find_gaps(const struct ss_heap *heap)
+{
+    static const struct check kept = {
+        "poison", "their free objects keep their contents, for a constructor or RCU",
+        SLABSCOPE_POISON};
+    json_t *gaps = json_array();
+
+    for (size_t i = 0; i < SS_COUNT(checks); i++)
+        add_gap(gaps, heap, &checks[i], lacks_flag, setting_for(heap, &checks[i]));
+    add_gap(gaps, heap, &kept, keeps_payload, NULL);
+    return gaps;
+}
+
+void ss_add_coverage(json_t *document, struct ss_heap *heap, const struct ss_survey *survey)
+{
+    json_int_t caches = 0, slabs = 0, objects = 0, guarded = 0;
+    json_t *unreadable = json_array();
+
+    ss_vec_each(cache, &heap->caches) {
+        const struct ss_tally *tally = &survey->tallies[cache - heap->caches.at];
+
+        caches += cache->selected && !cache->unusable;
+        slabs += tally->slabs;
+        objects += tally->objects;
+        guarded += ss_has_guards(cache) ? tally->objects : 0;
+        if (tally->unreadable_slabs)
+            json_array_append_new(unreadable,
+                                  json_pack("{so sI so}", "cache", ss_json_text(cache->name), "slabs",
+                                            (json_int_t)tally->unreadable_slabs, "example",
+                                            ss_json_address(tally->unreadable_example)));
+    }
+    json_object_set_new(document, "checked",
+                        json_pack("{sI sI sI sI}", "caches", caches, "slabs", slabs, "objects",
+                                  objects, "guarded_objects", guarded));
+    json_object_set_new(document, "unchecked", find_gaps(heap));
+    json_object_set_new(document, "unreadable", unreadable);
+}

@@ -1,0 +1,153 @@
+/* Traces symptoms to their causes, so that one piece of damage is one finding. */
+#include "answers/validate/survey.h"
+
+enum {
+    CROSSING = 4 /* wrong bytes on both sides of a slab's edge that make them one write */
+};
+
+static int by_place(const void *left, const void *right)
+{
+    const struct ss_symptom *a = left, *b = right;
+    const uint64_t keys[][2] = {
+        {a->cache, b->cache},
+        {a->slab, b->slab},
+        {ss_is_bytes(a) ? 0 : a->kind, ss_is_bytes(b) ? 0 : b->kind},
+        {a->transient, b->transient},
+        {a->start, b->start},
+        {a->object, b->object},
+    };
+
+    for (size_t i = 0; i < SS_COUNT(keys); i++)
+        if (keys[i][0] != keys[i][1])
+            return SS_COMPARE(keys[i][0], keys[i][1]);
+    return strcmp(a->text, b->text);
+}
+
+static int by_start(const void *left, const void *right)
+{
+    const struct ss_symptom *const *a = left, *const *b = right;
+
+    return SS_COMPARE((*a)->start, (*b)->start);
+}
+
+static struct ss_symptom *root_of(struct ss_symptom *symptom)
+{
+    while (symptom->cause)
+        symptom = symptom->cause;
+    return symptom;
+}
+
+/* The run of wrong bytes, among those from `run` on, that may have gone over a structure's word. */
+static struct ss_symptom *run_over(struct ss_symptom *run, const struct ss_symptom *word)
+{
+    for (; run < word && ss_is_bytes(run); run++)
+        if (!run->in_flight && word->start < run->reach && word->end > run->floor)
+            return run;
+    return NULL;
+}
+
+/* A slab's bookkeeping is one whole: its first fault upsets the rest. */
+static void merge_slab(struct ss_symptom *first, struct ss_symptom *end)
+{
+    struct ss_symptom *leader = NULL;
+
+    for (struct ss_symptom *symptom = first; symptom < end; symptom++) {
+        if (ss_is_bytes(symptom))
+            continue;
+        if (!symptom->in_flight)
+            symptom->cause = run_over(first, symptom);
+        if (!symptom->cause)
+            symptom->cause = leader;
+        if (!leader && !symptom->in_flight)
+            leader = root_of(symptom);
+    }
+}
+
+static bool breaks_lists(const struct ss_symptom *symptom)
+{
+    return symptom->kind == SS_BAD_CACHE || symptom->kind == SS_BAD_SLAB ||
+           symptom->kind == SS_BAD_LIST;
+}
+
+/* A broken cache or list leaves slabs unlisted and the nodes' counters off. */
+static void merge_cache(struct ss_symptom *first, struct ss_symptom *end)
+{
+    struct ss_symptom *leader = NULL;
+
+    for (struct ss_symptom *symptom = first; symptom < end; symptom++)
+        if (!symptom->in_flight && !symptom->cause && breaks_lists(symptom) &&
+            (!leader || symptom->kind < leader->kind ||
+             (symptom->kind == leader->kind && symptom->transient < leader->transient)))
+            leader = symptom;
+    for (struct ss_symptom *symptom = first; leader && symptom < end; symptom++)
+        if (symptom != leader && !symptom->cause &&
+            (leader->kind == SS_BAD_CACHE || (symptom->kind == SS_BAD_COUNT && !symptom->slab) ||
+             (symptom->kind == SS_BAD_LIST && symptom->transient)))
+            symptom->cause = leader;
+}
+
+static void join_runs(struct ss_symptom *before, struct ss_symptom *after)
+{
+    struct ss_symptom *low = root_of(before);
+    bool downwards = after->kind == SS_BAD_LEFT_REDZONE && after->end == after->object &&
+                     low->kind != SS_BAD_RIGHT_REDZONE;
+    struct ss_symptom *origin = downwards ? after : low;
+
+    (downwards ? low : after)->cause = origin;
+    origin->wrong = low->wrong + after->wrong;
+    origin->start = low->start;
+    origin->end = after->end;
+    origin->reach = after->reach;
+}
+
+/* A write does not stop at the edge of a slab, nor of a cache. */
+static bool merge_across_slabs(ss_symptoms *symptoms, struct ss_log *log)
+{
+    struct ss_symptom **runs = malloc((symptoms->count + 1) * sizeof(*runs));
+    size_t count = 0;
+
+    if (!runs)
+        return ss_no_memory(log);
+    ss_vec_each(symptom, symptoms)
+        if (ss_is_bytes(symptom) && !symptom->in_flight && !symptom->cause &&
+            symptom->wrong >= CROSSING)
+            runs[count++] = symptom;
+    qsort(runs, count, sizeof(*runs), by_start);
+    for (size_t i = 1; i < count; i++)
+        if (runs[i - 1]->reach == runs[i]->floor && runs[i - 1]->slab != runs[i]->slab)
+            join_runs(runs[i - 1], runs[i]);
+    free(runs);
+    return true;
+}
+
+bool ss_merge(struct ss_survey *survey, struct ss_heap *heap)
+{
+    ss_symptoms *symptoms = &survey->symptoms;
+
+    if (!symptoms->count)
+        return true;
+    ss_vec_sort(symptoms, by_place);
+
+    struct ss_symptom *end = symptoms->at + symptoms->count;
+    struct ss_symptom *cache = symptoms->at, *slab = cache;
+
+    for (struct ss_symptom *next = cache + 1; next <= end; next++) {
+        bool new_cache = next == end || next->cache != cache->cache;
+
+        if (new_cache || next->slab != slab->slab) {
+            if (slab->slab)
+                merge_slab(slab, next);
+            slab = next;
+        }
+        if (new_cache) {
+            merge_cache(cache, next);
+            cache = next;
+        }
+    }
+    if (!merge_across_slabs(symptoms, heap->log))
+        return false;
+    ss_vec_each(symptom, symptoms)
+        if (symptom->cause)
+            symptom->cause = root_of(symptom);
+    return true;
+}

@@ -1,0 +1,73 @@
+/*
+ * Validation gathers symptoms (survey.c, with runs.c for wrong bytes), traces each to its cause
+ * (merge.c), and describes those that have none: the findings.
+ */
+#ifndef SS_VALIDATE_SURVEY_H
+#define SS_VALIDATE_SURVEY_H
+
+#include "answers/validate/guards.h"
+
+/* Within one slab, a structural symptom explains those that come later in this list. */
+enum ss_symptom_kind {
+    SS_BAD_LEFT_REDZONE,
+    SS_BAD_RIGHT_REDZONE,
+    SS_BAD_POISON,
+    SS_BAD_PADDING,
+    SS_BAD_CACHE,
+    SS_BAD_SLAB,
+    SS_BAD_FREEPOINTER,
+    SS_BAD_CYCLE,
+    SS_BAD_DUPLICATE,
+    SS_BAD_LIST,
+    SS_BAD_COUNT,
+    SS_BAD_STATE, /* redzones that say free where the lists say live, or the reverse */
+    SS_BAD_KINDS
+};
+
+struct ss_symptom {
+    enum ss_symptom_kind kind;
+    bool transient; /* an operation under way leaves the same picture */
+    bool in_flight; /* and there may be one */
+    uint64_t cache, slab, object; /* addresses; 0 where there is none */
+    uint64_t start, end;          /* of what is wrong, if it has a place */
+    uint64_t floor, reach;        /* how far wrong bytes may extend unseen, over unguarded ones */
+    uint64_t wrong;               /* bytes */
+    uint64_t expected, found;     /* a structure's values; for bytes, `found` is their digest */
+    char text[160];
+    struct ss_symptom *cause;
+};
+
+static inline bool ss_is_bytes(const struct ss_symptom *symptom)
+{
+    return symptom->kind <= SS_BAD_PADDING;
+}
+
+/* What was seen of one cache. */
+struct ss_tally {
+    bool busy; /* a thread or CPU may have been inside the allocator */
+    atomic_size_t slabs, objects, unreadable_slabs;
+    atomic_size_t dropped; /* symptoms of damage that there was no room to keep */
+    _Atomic uint64_t unreadable_example;
+};
+
+typedef SS_VEC(struct ss_symptom) ss_symptoms;
+
+struct ss_survey {
+    ss_symptoms symptoms;
+    struct ss_tally *tallies; /* one for each of ss_heap.caches */
+};
+
+/* Checks the selected caches, keeping at least `keep` symptoms of each. */
+bool ss_survey_init(struct ss_survey *survey, struct ss_heap *heap, size_t keep);
+void ss_survey_deinit(struct ss_survey *survey);
+
+/* Finds the next stretch of wrong bytes that one write explains, from offset *at on. */
+bool ss_next_run(const struct ss_picture *picture, uint64_t *at, struct ss_symptom *run);
+/* Gives a run its kind, and the object that it most likely came from. */
+void ss_blame_run(const struct ss_slots *slots, const struct ss_picture *picture,
+                  struct ss_symptom *run);
+
+/* Sorts the symptoms by cache and place, and sets their causes. */
+bool ss_merge(struct ss_survey *survey, struct ss_heap *heap);
+
+#endif
