@@ -1,5 +1,6 @@
 /* What validation saw, what it had no means to check, and what the source lacked. */
 #include "answers/validate/report.h"
+#include "model/allocator.h"
 
 enum {
     MAX_EXAMPLES = 3

@@ -1,0 +1,28 @@
+/*
+ * Drops a reference to an object that is already gone.
+ *
+ * Settings: SLUB_DEBUG=FZPU
+ * Finding: poison at 8
+ * Looks: decrement
+ * SLUB: run, dump
+ * SLAB: run, dump
+ * SLOB: run, dump
+ */
+#include "corpus.h"
+
+struct session {
+    long id;
+    int references;
+    char name[32];
+};
+
+static void scenario(bool faulty)
+{
+    struct session *session = calloc(1, sizeof(*session)); /* allocated here */
+
+    if (faulty)
+        free(session); /* freed here */
+    session->references--;
+    checkpoint(session);
+    churn(sizeof(*session));
+}
