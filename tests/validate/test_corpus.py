@@ -1,0 +1,34 @@
+"""Every case of the corpus does what its opening comment states, and its twin is clean."""
+import resource
+
+import pytest
+from corpus import trial
+from corpus.cases import ALLOCATORS, CASES
+
+from support import STAGE, need
+
+# gcore is slow, so the rest are read live here. ./run corpus takes a core of each.
+FROM_A_CORE = ["overflow", "underflow", "write_after_free", "free_pointer", "double_free"]
+
+
+@pytest.fixture(autouse=True)
+def no_cores_of_aborts():
+    before = resource.getrlimit(resource.RLIMIT_CORE)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, before[1]))
+    yield
+    resource.setrlimit(resource.RLIMIT_CORE, before)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_case(name, tmp_path):
+    need("gdb")
+    case = CASES[name]
+    program = case.build_on_libkmem(STAGE, tmp_path)
+    problems = []
+    for allocator in ALLOCATORS:
+        core = name in FROM_A_CORE and allocator == "slub"
+        outcome = trial.run_case(case, program, STAGE, allocator, core=core)
+        twin = trial.run_case(case, program, STAGE, allocator, twin=True, core=core)
+        problems += [f"{allocator}: {text}" for text in
+                     trial.surprises(case, allocator, outcome) + trial.false_alarms(twin)]
+    assert not problems
