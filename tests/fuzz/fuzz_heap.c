@@ -109,14 +109,13 @@ static void open_heap(const char *path)
 
 int LLVMFuzzerInitialize(int *argc, char ***argv)
 {
-    static const char *paths[MAX_HEAPS];
-
     (void)argc, (void)argv;
     while (heap_count < MAX_HEAPS) {
-        paths[heap_count] = fuzz_fixture((char[]){(char)('0' + heap_count), '\0'});
-        if (access(paths[heap_count], R_OK))
+        const char *path = fuzz_fixture((char[]){(char)('0' + heap_count), '\0'});
+
+        if (access(path, R_OK))
             break;
-        open_heap(paths[heap_count]);
+        open_heap(path);
     }
     return 0;
 }

@@ -1,6 +1,7 @@
 #include "harness.h"
 
 #include <inttypes.h>
+#include <sanitizer/lsan_interface.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -34,6 +35,7 @@ const char *fuzz_fixture(const char *name)
     char *path = NULL;
 
     require(folder && asprintf(&path, "%s/%s", folder, name) > 0, "FUZZ_FIXTURES is not set");
+    __lsan_ignore_object(path);
     return path;
 }
 

@@ -10,7 +10,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 /* The path of a file in memory with these bytes. There is one such file. */
 const char *fuzz_file(const void *data, size_t size);
 
-/* The path of a file that the target's seeds_NAME.py left beside the seeds. Never freed. */
+/* The path of a file that the target's seeds_NAME.py left beside the seeds. */
 const char *fuzz_fixture(const char *name);
 
 /*
