@@ -6,10 +6,11 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Iterator
 
 sys.path[0] = str(Path(__file__).resolve().parents[1])
 
-from corpus import trial  # noqa: E402
+from corpus import kernels, trial  # noqa: E402
 from corpus.cases import ALLOCATORS, CASES, Case  # noqa: E402
 from corpus.peers import PEERS  # noqa: E402
 
@@ -51,7 +52,18 @@ def process_row(case: Case, stage: Path) -> Row:
     return cells, surprises
 
 
-def print_table(heads: list[str], rows: list[list[str]]) -> None:
+def kernel_rows(stage: Path) -> Iterator[Row]:
+    """The guest is dumped before its allocator meets the damage, so there is no run-time column."""
+    for fault, findings, in_twin in kernels.planted(stage):
+        right = kernels.blames_the_right_one(fault, findings)
+        cells = [fault["name"], findings[0]["kind"] if findings else "-", mark(bool(findings)),
+                 mark(right), kernels.stack_verdict(findings)]
+        good = right and cells[1] == fault["kind"] and not in_twin
+        yield cells, [] if good else [f"{fault['name']} in the kernel: {findings + in_twin}"]
+
+
+def print_table(heads: list[str], results: list[Row]) -> None:
+    rows = [cells for cells, _ in results]
     totals = [str(sum(cell not in ("no", "-") for cell in column)) for column in zip(*rows)]
     lines = [heads, *rows, [f"of {len(rows)}", "", *totals[2:]]]
     widths = [max(map(len, column)) for column in zip(*lines)]
@@ -64,6 +76,7 @@ def print_table(heads: list[str], rows: list[list[str]]) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./run corpus", description=__doc__)
     parser.add_argument("--build", type=Path, default=Path("build"), help="the build folder")
+    parser.add_argument("--no-kernel", action="store_true", help="do not boot a guest")
     parser.add_argument("cases", nargs="*", metavar="CASE", help="only these")
     args = parser.parse_args()
     for name in set(args.cases) - set(CASES):
@@ -74,8 +87,11 @@ def main() -> int:
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         rows = list(pool.map(lambda name: process_row(CASES[name], stage), args.cases or CASES))
-    print_table(["fault in a process", *OURS, "SLAB", "SLOB", *(peer.name for peer in PEERS)],
-                [cells for cells, _ in rows])
+    print_table(["fault in a process", *OURS, "SLAB", "SLOB", *(peer.name for peer in PEERS)], rows)
+    if not args.cases and not args.no_kernel:
+        planted = list(kernel_rows(stage))
+        print_table([f"fault in Linux {kernels.KERNEL}", OURS[0], *OURS[2:]], planted)
+        rows += planted
     surprises = [text for _, texts in rows for text in texts]
     print("\n".join(surprises) or "Every case went as it states, and every twin was clean.")
     return bool(surprises)

@@ -85,7 +85,7 @@ void ss_add_coverage(json_t *document, struct ss_heap *heap, const struct ss_sur
                                             ss_json_address(tally->unreadable_example)));
     }
     json_object_set_new(document, "checked",
-                        json_pack("{sI sI sI sI}", "caches", caches, "slabs", slabs, "objects",
+                        json_pack("{sI sI sI sI sI}", "large_allocations", (json_int_t)survey->tallies[heap->caches.count].objects, "caches", caches, "slabs", slabs, "objects",
                                   objects, "guarded_objects", guarded));
     json_object_set_new(document, "unchecked", find_gaps(heap));
     json_object_set_new(document, "unreadable", unreadable);

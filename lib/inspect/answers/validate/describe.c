@@ -53,9 +53,10 @@ static json_t *text_of(const struct ss_cache *cache, const struct ss_symptom *sy
 json_t *ss_outline(struct ss_heap *heap, const struct ss_symptom *symptom)
 {
     const struct ss_cache *cache = ss_cache_at(heap, symptom->cache);
+    const char *name = symptom->large ? SS_LARGE_NAME : cache ? cache->name : NULL;
 
     return json_pack("{ss so so so so}", "kind", kinds[symptom->kind].name, "cache",
-                     cache ? ss_json_text(cache->name) : json_null(), "slab",
+                     name ? ss_json_text(name) : json_null(), "slab",
                      ss_json_address(symptom->slab), "object", ss_json_address(symptom->object),
                      "text", text_of(cache, symptom));
 }
@@ -190,7 +191,36 @@ static void add_scene(json_t *into, const struct ss_scene *scene)
     }
 }
 
-static void add_memory(json_t *into, struct ss_heap *heap, const struct ss_survey *survey,
+static struct ss_scene set_scene(struct ss_heap *heap, const struct ss_symptom *finding, const struct ss_picture *picture)
+{
+    struct ss_scene scene = {.heap = heap, .finding = finding, .picture = picture};
+
+    if (finding->start < picture->base + picture->size && finding->end > picture->base) {
+        scene.start = SS_MAX(finding->start, picture->base) - picture->base;
+        scene.end = SS_MIN(finding->end - picture->base, picture->size);
+    }
+    return scene;
+}
+
+static void add_large(json_t *into, struct ss_heap *heap, const struct ss_symptom *finding)
+{
+    const struct ss_page *large = ss_large_around(heap, finding->object);
+    struct ss_large_picture end;
+    struct ss_track track;
+
+    if (!large || !ss_picture_large(&end, heap, large))
+        return;
+
+    struct ss_scene scene = set_scene(heap, finding, &end.picture);
+
+    add_scene(into, &scene);
+    json_object_set_new(into, "state", json_string(ss_state_name(SS_LIVE)));
+    json_object_set_new(into, "size", json_integer((json_int_t)large->object_size));
+    if (ss_read_large_track(heap, large, &track))
+        json_object_set_new(into, "alloc", ss_json_track(heap, &track));
+}
+
+static void add_slab(json_t *into, struct ss_heap *heap, const struct ss_survey *survey,
                        const struct ss_symptom *finding, struct ss_slots *slots)
 {
     const struct ss_slab *slab = finding->object ? ss_slab_around(heap, finding->object)
@@ -203,12 +233,10 @@ static void add_memory(json_t *into, struct ss_heap *heap, const struct ss_surve
     if (!slots->bytes || !ss_picture_slab(&picture, heap, slots, survey->tallies[slab->cache].busy))
         return;
 
-    struct ss_scene scene = {heap, finding, slots->cache, slots, &picture};
+    struct ss_scene scene = set_scene(heap, finding, &picture);
 
-    if (finding->start < picture.base + picture.size && finding->end > picture.base) {
-        scene.start = SS_MAX(finding->start, picture.base) - picture.base;
-        scene.end = SS_MIN(finding->end - picture.base, picture.size);
-    }
+    scene.cache = slots->cache;
+    scene.slots = slots;
     add_scene(into, &scene);
     ss_picture_deinit(&picture);
 }
@@ -237,7 +265,10 @@ json_t *ss_describe(struct ss_heap *heap, const struct ss_survey *survey,
                         ss_json_address(finding->start), "offset", "length",
                         (json_int_t)(finding->end - finding->start), "wrong_bytes",
                         (json_int_t)finding->wrong, "looks", "neighbour", "alloc", "free"));
-    add_memory(into, heap, survey, finding, slots);
+    if (finding->large)
+        add_large(into, heap, finding);
+    else
+        add_slab(into, heap, survey, finding, slots);
     add_consequences(into, heap, survey, finding);
     return into;
 }

@@ -27,6 +27,16 @@ bool ss_picture_slab(struct ss_picture *picture, const struct ss_heap *heap,
                      const struct ss_slots *slots, bool busy);
 void ss_picture_deinit(struct ss_picture *picture);
 
+/* The end of a large allocation: its last data and its redzone. */
+struct ss_large_picture {
+    struct ss_picture picture;
+    uint8_t found[64];
+    int16_t expected[64];
+};
+
+/* False if it cannot be read. */
+bool ss_picture_large(struct ss_large_picture *end, const struct ss_heap *heap, const struct ss_page *large);
+
 static inline bool ss_is_wrong(const struct ss_picture *picture, uint64_t at)
 {
     return picture->expected[at] != SS_UNGUARDED && picture->expected[at] != picture->found[at];

@@ -80,7 +80,7 @@ static void merge_cache(struct ss_symptom *first, struct ss_symptom *end)
              (symptom->kind == leader->kind && symptom->transient < leader->transient)))
             leader = symptom;
     for (struct ss_symptom *symptom = first; leader && symptom < end; symptom++)
-        if (symptom != leader && !symptom->cause &&
+        if (symptom != leader && !symptom->cause && !symptom->large &&
             (leader->kind == SS_BAD_CACHE || (symptom->kind == SS_BAD_COUNT && !symptom->slab) ||
              (symptom->kind == SS_BAD_LIST && symptom->transient)))
             symptom->cause = leader;

@@ -161,6 +161,31 @@ static bool take_list_faults(struct pass *pass)
     return true;
 }
 
+static bool check_large(struct pass *pass)
+{
+    struct ss_heap *heap = pass->heap;
+    struct ss_large_picture end;
+    struct ss_symptom run;
+
+    ss_vec_each(large, &heap->large) {
+        if (!large->redzone)
+            continue;
+        if (!ss_picture_large(&end, heap, large)) {
+            ss_unreadable(heap, NULL, "the redzone of the large allocation", large->object);
+            continue;
+        }
+        pass->tallies[heap->caches.count].objects++;
+        if (!ss_next_run(&end.picture, &(uint64_t){0}, &run))
+            continue;
+        run.kind = SS_BAD_RIGHT_REDZONE;
+        run.large = true;
+        run.object = large->object;
+        if (!record(pass, &pass->workers[0], heap->caches.count, NULL, run))
+            return false;
+    }
+    return true;
+}
+
 static bool is_busy(const struct ss_heap *heap, uint64_t cache)
 {
     return heap->source->changing || heap->host->ops->busy(heap->host, cache);
@@ -186,7 +211,7 @@ static bool collect(struct ss_survey *survey, struct pass *pass)
     return ok;
 }
 
-bool ss_survey_init(struct ss_survey *survey, struct ss_heap *heap, size_t keep)
+bool ss_survey_init(struct ss_survey *survey, struct ss_heap *heap, bool large, size_t keep)
 {
     unsigned flags = SS_PASS_THREADS;
 
@@ -203,7 +228,7 @@ bool ss_survey_init(struct ss_survey *survey, struct ss_heap *heap, size_t keep)
     }
 
     struct pass pass = {.heap = heap, .tallies = survey->tallies, .keep = keep};
-    bool ok = take_list_faults(&pass) && ss_each_slab(heap, "validating", flags, check_slab, &pass);
+    bool ok = take_list_faults(&pass) && (!large || check_large(&pass)) && ss_each_slab(heap, "validating", flags, check_slab, &pass);
 
     return collect(survey, &pass) && ok;
 }

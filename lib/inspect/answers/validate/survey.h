@@ -28,6 +28,7 @@ struct ss_symptom {
     enum ss_symptom_kind kind;
     bool transient; /* an operation under way leaves the same picture */
     bool in_flight; /* and there may be one */
+    bool large;     /* the object is a large allocation, and has no cache */
     uint64_t cache, slab, object; /* addresses; 0 where there is none */
     uint64_t start, end;          /* of what is wrong, if it has a place */
     uint64_t floor, reach;        /* how far wrong bytes may extend unseen, over unguarded ones */
@@ -54,11 +55,14 @@ typedef SS_VEC(struct ss_symptom) ss_symptoms;
 
 struct ss_survey {
     ss_symptoms symptoms;
-    struct ss_tally *tallies; /* one for each of ss_heap.caches */
+    struct ss_tally *tallies; /* one for each of ss_heap.caches, and one for all else */
 };
 
-/* Checks the selected caches, keeping at least `keep` symptoms of each. */
-bool ss_survey_init(struct ss_survey *survey, struct ss_heap *heap, size_t keep);
+/* What large allocations go by, as in SLUB_DEBUG. */
+#define SS_LARGE_NAME "kmalloc-large"
+
+/* Checks the selected caches, and large allocations if `large`. Keeps `keep` symptoms of each. */
+bool ss_survey_init(struct ss_survey *survey, struct ss_heap *heap, bool large, size_t keep);
 void ss_survey_deinit(struct ss_survey *survey);
 
 /* Finds the next stretch of wrong bytes that one write explains, from offset *at on. */

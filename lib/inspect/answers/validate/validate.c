@@ -26,6 +26,11 @@ static bool shows_damage(const struct ss_survey *survey)
     return false;
 }
 
+static bool take_survey(struct ss_query *query, struct ss_survey *survey, size_t keep)
+{
+    return ss_survey_init(survey, query->heap, ss_selects(query, SS_LARGE_NAME, NULL, 0, 0), keep);
+}
+
 static bool reload(struct ss_query *query)
 {
     if (!ss_heap_load(query->heap))
@@ -45,7 +50,7 @@ static bool confirm(struct ss_query *query, struct ss_survey *survey, size_t kee
         *survey = (struct ss_survey){0};
         ss_vec_sort(&before.symptoms, by_evidence);
 
-        bool ok = reload(query) && ss_survey_init(survey, query->heap, keep);
+        bool ok = reload(query) && take_survey(query, survey, keep);
 
         ss_vec_each(symptom, &survey->symptoms) {
             const struct ss_symptom *seen = bsearch(symptom, before.symptoms.at,
@@ -167,7 +172,7 @@ static bool build(struct ss_query *query, json_t *document)
         limit = MAX_LIMIT;
 
     size_t keep = SS_MAX(limit, MIN_KEPT);
-    bool ok = ss_survey_init(&survey, heap, keep) &&
+    bool ok = take_survey(query, &survey, keep) &&
               (!heap->source->changing || confirm(query, &survey, keep)) &&
               ss_merge(&survey, heap) && add_findings(query, document, &survey, limit);
 
