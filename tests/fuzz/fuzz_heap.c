@@ -158,7 +158,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return -1;
     current = &heaps[data[0] % heap_count];
     patch_count = 0;
-    for (size_t at = 2; at + sizeof(change) <= size && patch_count < MAX_CHANGES; at += sizeof(change)) {
+    for (size_t at = 2; at + sizeof(change) <= size && patch_count < MAX_CHANGES;
+         at += sizeof(change)) {
         memcpy(&change, data + at, sizeof(change));
         patches[patch_count] = make_patch(&change);
         patch_count++;

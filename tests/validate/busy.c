@@ -26,7 +26,8 @@ static void swap_blocks(unsigned *seed)
 {
     for (int i = 0; i < BURST; i++) {
         size_t size = random_size(seed);
-        void *block = atomic_exchange(&shared[rand_r(seed) % SHARED], memset(malloc(size), 1, size));
+        void *block =
+            atomic_exchange(&shared[rand_r(seed) % SHARED], memset(malloc(size), 1, size));
 
         if (rand_r(seed) % 4 == 0) {
             size = rand_r(seed) % 2 ? random_size(seed) : size;

@@ -14,12 +14,14 @@ enum {
     LARGE = 100000
 };
 
-static void range(const struct kmem_cache *s, const void *object, long start, long end, const char *kind)
+static void range(const struct kmem_cache *s, const void *object, long start, long end,
+                  const char *kind)
 {
     static const char *separator = "[";
 
     if (start < end)
-        printf("%s[\"%s\", %lu, %ld, %ld, \"%s\"]", separator, s ? s->name : "", (unsigned long)object, start, end - start, kind);
+        printf("%s[\"%s\", %lu, %ld, %ld, \"%s\"]", separator, s ? s->name : "",
+               (unsigned long)object, start, end - start, kind);
     separator = ", ";
 }
 
@@ -46,7 +48,8 @@ static void populate(struct kmem_cache *cache, size_t size)
     char *objects[OBJECTS];
 
     for (int i = 0; i < OBJECTS; i++)
-        objects[i] = memset(cache ? kmem_cache_alloc(cache, GFP_KERNEL) : kmalloc(size, GFP_KERNEL), i, size);
+        objects[i] = memset(cache ? kmem_cache_alloc(cache, GFP_KERNEL) : kmalloc(size, GFP_KERNEL),
+                            i, size);
     for (int i = 0; i < OBJECTS; i++) {
         if (i % 3 == 0)
             kfree(objects[i]);

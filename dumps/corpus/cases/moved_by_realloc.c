@@ -11,7 +11,7 @@
 
 static void scenario(bool faulty)
 {
-    char *before = malloc(40); /* allocated here */
+    char *before = malloc(40);           /* allocated here */
     char *after = realloc(before, 4000); /* freed here */
 
     (faulty ? before : after)[10] = 'x';

@@ -80,13 +80,15 @@ void ss_add_coverage(json_t *document, struct ss_heap *heap, const struct ss_sur
         guarded += ss_has_guards(cache) ? tally->objects : 0;
         if (tally->unreadable_slabs)
             json_array_append_new(unreadable,
-                                  json_pack("{so sI so}", "cache", ss_json_text(cache->name), "slabs",
-                                            (json_int_t)tally->unreadable_slabs, "example",
+                                  json_pack("{so sI so}", "cache", ss_json_text(cache->name),
+                                            "slabs", (json_int_t)tally->unreadable_slabs, "example",
                                             ss_json_address(tally->unreadable_example)));
     }
     json_object_set_new(document, "checked",
-                        json_pack("{sI sI sI sI sI}", "large_allocations", (json_int_t)survey->tallies[heap->caches.count].objects, "caches", caches, "slabs", slabs, "objects",
-                                  objects, "guarded_objects", guarded));
+                        json_pack("{sI sI sI sI sI}", "large_allocations",
+                                  (json_int_t)survey->tallies[heap->caches.count].objects, "caches",
+                                  caches, "slabs", slabs, "objects", objects, "guarded_objects",
+                                  guarded));
     json_object_set_new(document, "unchecked", find_gaps(heap));
     json_object_set_new(document, "unreadable", unreadable);
 }

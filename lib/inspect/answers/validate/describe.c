@@ -80,7 +80,8 @@ static bool track_overwritten(const struct ss_scene *scene, uint32_t slot, enum 
         return false;
     if (start >= finding->start && end <= finding->end)
         return true;
-    if (!ss_read_track(scene->heap, scene->cache, ss_object_bytes(scene->slots, slot), which, &track))
+    if (!ss_read_track(scene->heap, scene->cache, ss_object_bytes(scene->slots, slot), which,
+                       &track))
         return which == SS_PART_ALLOC_TRACK;
     ss_track_frames(scene->heap, &track);
     for (uint32_t i = 0; track.depth > 1 && i < track.depth; i++)
@@ -131,9 +132,8 @@ static bool find_source(const struct ss_scene *scene, uint32_t slot, uint32_t *s
     const struct ss_symptom *finding = scene->finding;
     const struct ss_cache *cache = scene->cache;
     uint64_t edge = ss_object_at(cache, scene->slots->slab, slot) - cache->object_offset;
-    bool entered = ss_is_bytes(finding)
-                       ? finding->start == edge && finding->end != finding->object
-                       : data_runs_over(scene, edge - scene->picture->base);
+    bool entered = ss_is_bytes(finding) ? finding->start == edge && finding->end != finding->object
+                                        : data_runs_over(scene, edge - scene->picture->base);
 
     if (!entered || !slot)
         return false;
@@ -161,9 +161,9 @@ static void add_neighbour(json_t *into, const struct ss_scene *scene, uint32_t s
     else
         return;
 
-    json_t *neighbour =
-        json_pack("{so ss}", "object",
-                  ss_json_address(ss_object_at(scene->cache, scene->slots->slab, other)), "role", role);
+    json_t *neighbour = json_pack(
+        "{so ss}", "object", ss_json_address(ss_object_at(scene->cache, scene->slots->slab, other)),
+        "role", role);
 
     add_history(neighbour, scene, other);
     json_object_set_new(into, "neighbour", neighbour);
@@ -172,17 +172,17 @@ static void add_neighbour(json_t *into, const struct ss_scene *scene, uint32_t s
 static void add_scene(json_t *into, const struct ss_scene *scene)
 {
     const struct ss_symptom *finding = scene->finding;
-    uint32_t slot;
+    uint32_t slot = 0;
     bool has_slot = slot_of(scene, finding->object, &slot);
 
     if (has_slot)
         add_history(into, scene, slot);
     if (scene->start >= scene->end)
         return;
-    json_object_set_new(into, "offset",
-                        json_integer((int64_t)(finding->start - (finding->object
-                                                                     ? finding->object
-                                                                     : scene->picture->base))));
+    json_object_set_new(
+        into, "offset",
+        json_integer((int64_t)(finding->start -
+                               (finding->object ? finding->object : scene->picture->base))));
     ss_add_hexdump(into, scene);
     if (ss_is_bytes(finding) || finding->kind == SS_BAD_FREEPOINTER) {
         json_object_set_new(into, "looks", ss_looks(scene));
@@ -191,7 +191,8 @@ static void add_scene(json_t *into, const struct ss_scene *scene)
     }
 }
 
-static struct ss_scene set_scene(struct ss_heap *heap, const struct ss_symptom *finding, const struct ss_picture *picture)
+static struct ss_scene set_scene(struct ss_heap *heap, const struct ss_symptom *finding,
+                                 const struct ss_picture *picture)
 {
     struct ss_scene scene = {.heap = heap, .finding = finding, .picture = picture};
 
@@ -221,7 +222,7 @@ static void add_large(json_t *into, struct ss_heap *heap, const struct ss_sympto
 }
 
 static void add_slab(json_t *into, struct ss_heap *heap, const struct ss_survey *survey,
-                       const struct ss_symptom *finding, struct ss_slots *slots)
+                     const struct ss_symptom *finding, struct ss_slots *slots)
 {
     const struct ss_slab *slab = finding->object ? ss_slab_around(heap, finding->object)
                                                  : ss_slab_by_descriptor(heap, finding->slab);
@@ -259,12 +260,13 @@ json_t *ss_describe(struct ss_heap *heap, const struct ss_survey *survey,
 {
     json_t *into = ss_outline(heap, finding);
 
-    json_object_update_new(
-        into, json_pack("{ss ss? so sn sI sI s[] sn sn sn}", "meaning", kinds[finding->kind].meaning,
-                        "part", part_of(ss_cache_at(heap, finding->cache), finding), "address",
-                        ss_json_address(finding->start), "offset", "length",
-                        (json_int_t)(finding->end - finding->start), "wrong_bytes",
-                        (json_int_t)finding->wrong, "looks", "neighbour", "alloc", "free"));
+    json_object_update_new(into, json_pack("{ss ss? so sn sI sI s[] sn sn sn}", "meaning",
+                                           kinds[finding->kind].meaning, "part",
+                                           part_of(ss_cache_at(heap, finding->cache), finding),
+                                           "address", ss_json_address(finding->start), "offset",
+                                           "length", (json_int_t)(finding->end - finding->start),
+                                           "wrong_bytes", (json_int_t)finding->wrong, "looks",
+                                           "neighbour", "alloc", "free"));
     if (finding->large)
         add_large(into, heap, finding);
     else

@@ -51,7 +51,8 @@ static uint64_t tail_start(const struct ss_heap *heap, const struct ss_slots *sl
     uint64_t used = slots->slab->first + (uint64_t)slots->slab->objects * slots->cache->size;
 
     /* Room for another slot means a wrong count, which is reported as such. */
-    if (!slots->cache->tail_padding || slots->slab->tail_used || used > size || size - used >= slots->cache->size)
+    if (!slots->cache->tail_padding || slots->slab->tail_used || used > size ||
+        size - used >= slots->cache->size)
         return size;
     return used;
 }
@@ -91,7 +92,8 @@ bool ss_guards_intact(const struct ss_heap *heap, const struct ss_slots *slots)
     for (uint32_t slot = 0; slot < slots->slab->objects; slot++) {
         enum paint paint = listed_paint(slots->state[slot]);
 
-        if (paint == PAINT_EITHER || !slot_intact(slots->cache, ss_object_bytes(slots, slot), paint))
+        if (paint == PAINT_EITHER ||
+            !slot_intact(slots->cache, ss_object_bytes(slots, slot), paint))
             return false;
     }
     return repeats(slots->bytes + tail, ss_slab_bytes(heap, slots->slab) - tail,
@@ -225,13 +227,15 @@ void ss_picture_deinit(struct ss_picture *picture)
     picture->expected = NULL;
 }
 
-bool ss_picture_large(struct ss_large_picture *end, const struct ss_heap *heap, const struct ss_page *large)
+bool ss_picture_large(struct ss_large_picture *end, const struct ss_heap *heap,
+                      const struct ss_page *large)
 {
     uint64_t redzone = SS_MIN(large->redzone, sizeof(end->found) / 2);
     uint64_t start = large->object_size > 16 ? (large->object_size - 16) / 16 * 16 : 0;
     uint64_t data = large->object_size - start;
 
-    end->picture = (struct ss_picture){large->object + start, data + redzone, end->found, end->expected};
+    end->picture =
+        (struct ss_picture){large->object + start, data + redzone, end->found, end->expected};
     memset(end->expected, SS_UNGUARDED, sizeof(end->expected));
     expect(end->expected + data, redzone, SS_REPEAT(SS_RED_LIVE));
     return ss_read(heap->source, end->picture.base, end->found, end->picture.size);

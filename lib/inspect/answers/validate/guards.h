@@ -35,7 +35,8 @@ struct ss_large_picture {
 };
 
 /* False if it cannot be read. */
-bool ss_picture_large(struct ss_large_picture *end, const struct ss_heap *heap, const struct ss_page *large);
+bool ss_picture_large(struct ss_large_picture *end, const struct ss_heap *heap,
+                      const struct ss_page *large);
 
 static inline bool ss_is_wrong(const struct ss_picture *picture, uint64_t at)
 {

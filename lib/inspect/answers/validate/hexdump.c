@@ -40,8 +40,8 @@ void ss_add_hexdump(json_t *finding, const struct ss_scene *scene)
         uint64_t at = row * ROW, end = SS_MIN(at + ROW, picture->size);
 
         json_array_append_new(
-            rows, json_pack("{so sI so so}", "address", ss_json_address(picture->base + at), "offset",
-                            (json_int_t)(picture->base + at - origin), "found",
+            rows, json_pack("{so sI so so}", "address", ss_json_address(picture->base + at),
+                            "offset", (json_int_t)(picture->base + at - origin), "found",
                             hex(picture, at, end, false), "expected", hex(picture, at, end, true)));
     }
     json_object_set_new(finding, "expected", hex(picture, scene->start, scene->end, true));
@@ -85,7 +85,8 @@ static void print_row(FILE *out, const json_t *finding, const json_t *row)
 {
     const char *found = ss_string(row, "found");
     size_t count = strlen(found) / 2;
-    int indent = fprintf(out, "    %s %+6lld ", ss_string(row, "address"), ss_number(row, "offset"));
+    int indent =
+        fprintf(out, "    %s %+6lld ", ss_string(row, "address"), ss_number(row, "offset"));
 
     for (size_t i = 0; i < count; i++)
         fprintf(out, " %.2s", found + 2 * i);

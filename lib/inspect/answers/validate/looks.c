@@ -123,7 +123,8 @@ static void pointers(const struct ss_scene *scene, json_t *looks)
     uint64_t at = scene->end - scene->start == 8 ? scene->start : scene->start / 8 * 8, last = 0;
     uint64_t end = SS_MIN(scene->end, at + 8 * POINTER_WORDS);
 
-    for (int count = 0; at < end && at + 8 <= scene->picture->size && count < MAX_POINTERS; at += 8) {
+    for (int count = 0; at < end && at + 8 <= scene->picture->size && count < MAX_POINTERS;
+         at += 8) {
         uint64_t word = ss_load64(scene->picture->found + at);
 
         count += word != last && pointer(scene, word, looks);
@@ -174,7 +175,9 @@ static void number(const struct ss_scene *scene, json_t *looks)
 {
     const uint8_t *bytes = scene->picture->found + scene->start;
     uint64_t size = scene->end - scene->start;
-    int64_t value = size == 8 ? (int64_t)ss_load64(bytes) : size == 4 ? (int32_t)ss_load32(bytes) : 0;
+    int64_t value = size == 8   ? (int64_t)ss_load64(bytes)
+                    : size == 4 ? (int32_t)ss_load32(bytes)
+                                : 0;
 
     if (value && value > -SMALL_NUMBER && value < SMALL_NUMBER)
         add(looks, "number", "the %" PRIu64 "-bit number %" PRId64, 8 * size, value);

@@ -104,7 +104,8 @@ static enum ss_symptom_kind kind_at(const struct ss_cache *cache, int64_t offset
 /* Whether the run begins with the first guarded byte behind a live object's data. */
 static bool starts_at_edge(const struct ss_picture *picture, const struct ss_symptom *run)
 {
-    return run->kind == SS_BAD_RIGHT_REDZONE && !is_guarded(picture, run->start - picture->base - 1);
+    return run->kind == SS_BAD_RIGHT_REDZONE &&
+           !is_guarded(picture, run->start - picture->base - 1);
 }
 
 void ss_blame_run(const struct ss_slots *slots, const struct ss_picture *picture,

@@ -215,7 +215,8 @@ bool ss_survey_init(struct ss_survey *survey, struct ss_heap *heap, bool large, 
 {
     unsigned flags = SS_PASS_THREADS;
 
-    *survey = (struct ss_survey){.tallies = calloc(heap->caches.count + 1, sizeof(struct ss_tally))};
+    *survey =
+        (struct ss_survey){.tallies = calloc(heap->caches.count + 1, sizeof(struct ss_tally))};
     if (!survey->tallies)
         return ss_no_memory(heap->log);
     survey->tallies[heap->caches.count].busy = is_busy(heap, 0);
@@ -228,7 +229,8 @@ bool ss_survey_init(struct ss_survey *survey, struct ss_heap *heap, bool large, 
     }
 
     struct pass pass = {.heap = heap, .tallies = survey->tallies, .keep = keep};
-    bool ok = take_list_faults(&pass) && (!large || check_large(&pass)) && ss_each_slab(heap, "validating", flags, check_slab, &pass);
+    bool ok = take_list_faults(&pass) && (!large || check_large(&pass)) &&
+              ss_each_slab(heap, "validating", flags, check_slab, &pass);
 
     return collect(survey, &pass) && ok;
 }

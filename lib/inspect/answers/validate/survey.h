@@ -26,9 +26,9 @@ enum ss_symptom_kind {
 
 struct ss_symptom {
     enum ss_symptom_kind kind;
-    bool transient; /* an operation under way leaves the same picture */
-    bool in_flight; /* and there may be one */
-    bool large;     /* the object is a large allocation, and has no cache */
+    bool transient;               /* an operation under way leaves the same picture */
+    bool in_flight;               /* and there may be one */
+    bool large;                   /* the object is a large allocation, and has no cache */
     uint64_t cache, slab, object; /* addresses; 0 where there is none */
     uint64_t start, end;          /* of what is wrong, if it has a place */
     uint64_t floor, reach;        /* how far wrong bytes may extend unseen, over unguarded ones */

@@ -53,8 +53,8 @@ static bool confirm(struct ss_query *query, struct ss_survey *survey, size_t kee
         bool ok = reload(query) && take_survey(query, survey, keep);
 
         ss_vec_each(symptom, &survey->symptoms) {
-            const struct ss_symptom *seen = bsearch(symptom, before.symptoms.at,
-                                                    before.symptoms.count, sizeof(*seen), by_evidence);
+            const struct ss_symptom *seen = bsearch(
+                symptom, before.symptoms.at, before.symptoms.count, sizeof(*seen), by_evidence);
 
             symptom->in_flight |= !seen || seen->in_flight;
         }
@@ -107,9 +107,9 @@ static void add_totals(struct ss_query *query, json_t *document, const struct ss
 
         total += count;
         if (count && i < heap->caches.count)
-            json_array_append_new(damaged,
-                                  json_pack("{so sI}", "cache", ss_json_text(heap->caches.at[i].name),
-                                            "findings", count));
+            json_array_append_new(damaged, json_pack("{so sI}", "cache",
+                                                     ss_json_text(heap->caches.at[i].name),
+                                                     "findings", count));
     }
     json_object_set_new(document, "finding_count", json_integer(total));
     json_object_set_new(document, "damaged_caches", damaged);
