@@ -30,7 +30,7 @@ static void self_link(void)
 
 static void ring(void)
 {
-    set_freepointer(victim, culprit, slab->freelist);
+    set_freepointer(victim, get_freepointer(victim, culprit), culprit);
 }
 
 static void unmapped_link(void)

@@ -45,8 +45,8 @@ static json_t *text_of(const struct ss_cache *cache, const struct ss_symptom *sy
 
     if (!ss_is_bytes(symptom))
         return ss_json_text(symptom->text);
-    return ss_json_format("%" PRIu64 " byte%s overwritten, %s the %s", length, ss_plural(length),
-                          length == symptom->wrong ? "in" : "some of them in",
+    return ss_json_format("%" PRIu64 " byte%s overwritten %s the %s", length, ss_plural(length),
+                          length == symptom->wrong ? "in" : "in and around",
                           part_of(cache, symptom));
 }
 

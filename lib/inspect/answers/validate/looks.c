@@ -6,7 +6,7 @@
 #include "base/text.h"
 
 enum {
-    MAX_STEP = 16, /* of a counter */
+    MAX_STEP = 8, /* of a counter */
     MAX_POINTERS = 3,
     POINTER_WORDS = 64,
     MIN_TEXT = 3,
@@ -58,7 +58,8 @@ static void flipped_link_bit(const struct ss_scene *scene, json_t *looks)
     const struct ss_slab *slab = scene->slots->slab;
     uint64_t word = ss_load64(scene->picture->found + scene->start);
 
-    for (int bit = 0; bit < 64; bit++) {
+    /* Within the slab, some bit or other would fit by chance. */
+    for (int bit = __builtin_ctzll(scene->picture->size); bit < 64; bit++) {
         uint64_t next =
             ss_decode_link(scene->heap, scene->cache, scene->finding->start, word ^ 1ULL << bit);
         uint32_t slot;
@@ -146,7 +147,7 @@ static void fill(const struct ss_scene *scene, json_t *looks)
 
     if (!is_fill(scene))
         return;
-    if (byte && length > 1)
+    if (byte && length > 2)
         add(looks, "fill", "the byte 0x%02x over and over, as from memset", byte);
     else if (!byte && length == 1 && scene->finding->kind == SS_BAD_RIGHT_REDZONE)
         add(looks, "terminator", "one zero: a string's terminator that had no room");

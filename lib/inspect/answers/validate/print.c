@@ -71,9 +71,8 @@ static void print_finding(FILE *out, const json_t *finding)
         fprintf(out, " (%s, %lld bytes)", ss_string(finding, "state"), ss_number(finding, "size"));
     fprintf(out, "\n  %s", ss_string(finding, "text"));
     if (has(finding, "offset"))
-        fprintf(out, ", at offset %lld", ss_number(finding, "offset"));
-    else if (has(finding, "address"))
-        fprintf(out, ", at %s", ss_string(finding, "address"));
+        fprintf(out, " (offset %lld)", ss_number(finding, "offset"));
+
     fprintf(out, "\n  usual cause: %s\n", ss_string(finding, "meaning"));
     ss_json_each(look, json_object_get(finding, "looks"))
         fprintf(out, "  %s %s\n", look_index ? "or like" : "looks like", ss_string(look, "text"));

@@ -1,6 +1,7 @@
 /* One pass over all slabs, on every core, that gathers the symptoms. */
 #include "answers/validate/survey.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 
 #include "base/parallel.h"
@@ -80,6 +81,13 @@ static struct ss_symptom from_fault(const struct ss_fault *fault)
                                  .found = fault->found};
 
     memcpy(symptom.text, fault->text, sizeof(symptom.text));
+    /* A stray write hardly ever makes a valid link. The object that comes twice was freed twice. */
+    if (fault->kind == SS_FAULT_CYCLE && fault->object && fault->object != fault->found) {
+        snprintf(symptom.text, sizeof(symptom.text),
+                 "the freelist comes back to this object, from %#" PRIx64, fault->object);
+        symptom.object = fault->found;
+        symptom.start = symptom.end = 0;
+    }
     return symptom;
 }
 
@@ -122,6 +130,40 @@ static bool check_bytes(struct pass *pass, struct worker *worker, const struct s
     return ok;
 }
 
+/* libkmem gives the objects in a debug cache's sheaves a null link, which nothing else reads. */
+static bool check_sheaf_links(struct pass *pass, struct worker *worker,
+                              const struct ss_slots *slots)
+{
+    const struct ss_cache *cache = slots->cache;
+
+    if (pass->heap->host->is_kernel || !cache->sheaf_capacity)
+        return true;
+    for (uint32_t slot = 0; slot < slots->slab->objects; slot++) {
+        uint64_t object = ss_object_at(cache, slots->slab, slot), at = object + cache->link_offset;
+
+        if (slots->state[slot] != SS_FREE_SHEAF && slots->state[slot] != SS_FREE_BARN)
+            continue;
+
+        uint64_t link = ss_decode_link(
+            pass->heap, cache, at, ss_load64(ss_object_bytes(slots, slot) + cache->link_offset));
+
+        if (link &&
+            !record(pass, worker, slots->slab->cache, slots->slab,
+                    (struct ss_symptom){
+                        .kind = SS_BAD_FREEPOINTER,
+                        .transient = true,
+                        .cache = cache->address,
+                        .slab = slots->slab->descriptor,
+                        .object = object,
+                        .start = at,
+                        .end = at + sizeof(link),
+                        .found = link,
+                        .text = "the free pointer of an object in a sheaf was overwritten"}))
+            return false;
+    }
+    return true;
+}
+
 static bool check_slab(void *arg, const struct ss_slots *slots, unsigned worker_index)
 {
     struct pass *pass = arg;
@@ -141,8 +183,10 @@ static bool check_slab(void *arg, const struct ss_slots *slots, unsigned worker_
         return true;
     tally->slabs++;
     tally->objects += slab->objects;
-    return !slots->bytes || !ss_has_guards(slots->cache) || ss_guards_intact(pass->heap, slots) ||
-           check_bytes(pass, worker, slots);
+    if (!slots->bytes || !ss_has_guards(slots->cache))
+        return true;
+    return check_sheaf_links(pass, worker, slots) &&
+           (ss_guards_intact(pass->heap, slots) || check_bytes(pass, worker, slots));
 }
 
 static bool take_list_faults(struct pass *pass)
