@@ -126,7 +126,7 @@ class Packaged(Kernel):
             # Its build tools need a newer C library, and its options a newer compiler.
             compiler = f"{triple}-gcc-14"
             prefix = Archive(("trixie",)).system(
-                f"trixie-{triple}", "make", "libelf1t64", "libdw1t64",
+                f"trixie-{triple}", "make", "binutils", "libelf1t64", "libdw1t64",
                 f"gcc-14-{triple.replace('_', '-')}").prefix()
         return [*prefix, "make", "-C", tree / f"usr/src/linux-headers-{self.release()}",
                 f"CC={compiler}", f"CROSS_COMPILE={triple}-", "CONFIG_DEBUG_INFO_BTF_MODULES="]

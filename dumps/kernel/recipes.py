@@ -108,23 +108,24 @@ def production(kernel: Kernel, folder: Path) -> None:
     disk = folder / "disk"
     with disk.open("wb") as empty:
         empty.truncate(1 << 30)
-    outputs = {"production.elf": "cat /proc/vmcore",
-               "production.kdump": f"{tool} -F -c -d 31 /proc/vmcore",
-               "filtered.elf": f"{tool} -F -E -d 31 /proc/vmcore",
-               "filtered.kdump": f"{tool} -l -d 31 /proc/vmcore /tmp/out >&2 && cat /tmp/out"}
-    with staged(kernel, folder, append="crashkernel=192M", megabytes=640,
+    saving = {"production.elf": "ln -s /proc/vmcore /out",
+              "production.kdump": f"{tool} -F -c -d 31 /proc/vmcore >/out",
+              "filtered.elf": f"{tool} -E -d 31 /proc/vmcore /out",
+              "filtered.kdump": f"{tool} -l -d 31 /proc/vmcore /out"}
+    with staged(kernel, folder, append="crashkernel=256M", megabytes=640,
                 files={"/vmlinuz": kernel.folder() / "vmlinuz", "/initrd": initrd},
                 devices=["-drive", f"file={disk},format=raw,if=none,id=disk",
                          "-device", "nvme,drive=disk,serial=dump"]) as stage:
         guest = stage.guest
-        second = guest.command_line.replace("crashkernel=192M", "nr_cpus=1 reset_devices irqpoll")
+        second = guest.command_line.replace("crashkernel=256M", "nr_cpus=1 reset_devices irqpoll")
         guest.run(f"workload kexec /vmlinuz /initrd '{second}'")
         stage.plant_counts()
         stage.ask_kernel()
         guest.run("echo c >/proc/sysrq-trigger")
-        guest.run("set -o pipefail; until [ -b /dev/nvme0n1 ]; do sleep 1; done")
-        for name, command in outputs.items():
-            size = int(guest.run(f"({command}) 2>/dev/null | tee /dev/nvme0n1 | wc -c && sync"))
+        guest.run("until [ -b /dev/nvme0n1 ]; do sleep 1; done")
+        for name, command in saving.items():
+            guest.run(f"{command} && dd if=/out of=/dev/nvme0n1 bs=1M oflag=direct conv=sync")
+            size = int(guest.run("stat -L -c %s /out && rm /out"))
             with disk.open("rb") as written:
                 (folder / name).write_bytes(written.read(size))
             stage.write_truth(Path(name).stem)

@@ -30,7 +30,8 @@ class Stage:
         """Runs scenes of the test module."""
         self.guest.run("[ -e /proc/plant ] || insmod /plant.ko")
         for scene in scenes:
-            for line in self.guest.run(f"echo {scene} >/proc/plant && cat /proc/plant").splitlines():
+            report = self.guest.run(f"echo {scene} >/proc/plant && cat /proc/plant")
+            for line in report.splitlines():
                 section, entry = json.loads(line)
                 self.truth.setdefault(section, []).append(entry)
 
@@ -82,7 +83,7 @@ class Stage:
         traces = {name: self.guest.attempt(f"cat /sys/kernel/debug/slab/{name}/alloc_traces")
                   for name in TRACED}
         self.truth["alloc_traces"] = {name: text for name, (status, text) in traces.items()
-                                      if status == 0 and text[:4] != "No d"}
+                                      if status == 0 and "No data" not in text}
         self.truth["aliases"] = self._aliases()
         self.guest.run("sleep 1")
         self.truth["slabinfo"] = self._slabinfo()
@@ -102,7 +103,8 @@ class Stage:
         self.write_truth(name)
         for key in ("alloc_traces", "aliases", "slabinfo", "slabinfo_after"):
             self.truth.pop(key, None)
-        elf.chmod(0o644)
+        for file in self.folder.glob(f"{name}.*"):
+            file.chmod(0o644)
         call("fallocate", "--dig-holes", elf)
 
 

@@ -38,7 +38,7 @@ static void move_to_cpu(long number)
 
 /*
  * An epoll registration is one eventpoll_pwq, and a shared mapping is one vm_area_struct. Every
- * third is given back on another CPU. Prints the registrations left, then stops itself.
+ * third is given back on another CPU. Prints the registrations left, then waits.
  */
 static void pin(char **args)
 {

@@ -198,7 +198,7 @@ static const struct fault structure_faults[] = {
     {"self_link", "freelist-cycle", self_link},
     {"double_free", "freelist-cycle", double_free, true},
     {"counter", "count", counter, true},
-    {"no_objects", "count", no_objects, true},
+    {"no_objects", "slab", no_objects, true},
     {"frozen", "list", frozen, true},
     {"list_link", "list", list_link, true},
 };

@@ -1,0 +1,69 @@
+"""Healthy kernels yield nothing, and planted damage yields just itself."""
+import functools
+
+import pytest
+from kernel import BUSY_DUMPS, dump
+from support import slabinfo_json
+from support.guests import SLUB, WITH_MODULE, case, knowledge_of, source
+
+BYTE_FAULTS = ["redzone_left", "redzone_right", "after_free", "bit_flip", "decrement",
+               "slot_padding", "slab_padding", "three_slots"]
+STRUCTURE_FAULTS = ["freepointer", "misaligned", "self_link", "double_free", "counter",
+                    "no_objects", "frozen", "list_link"]
+
+
+def assert_clean(*options):
+    document = slabinfo_json(*options, "-v", status=None)
+    assert document["findings"] == [] and document["complete"], options
+
+
+@pytest.mark.parametrize("kernel, name", [
+    *(case(kernel, name) for kernel in SLUB for name in ("clean", "debug")),
+    *(case(kernel, name) for kernel in WITH_MODULE for name in ("owners", "debug-owners")),
+    case("6.12", "five-levels"), case("6.12", "kfence", in_ci=False), case("7.3", "kfence"),
+    case("6.1", "production", in_ci=False), case("6.1", "filtered", in_ci=False),
+    case("6.1-slab", "clean")])
+def test_a_healthy_kernel_has_no_findings(kernel, name):
+    for knowledge in knowledge_of(kernel):
+        assert_clean(*source(dump(kernel, name), knowledge))
+
+
+@pytest.mark.parametrize("kernel", [
+    case(kernel, in_ci=kernel == "6.12") for kernel in ("5.10", "6.1", "6.12", "6.18", "7.3")])
+def test_a_kernel_caught_at_work_has_no_findings(kernel):
+    for name in BUSY_DUMPS:
+        assert_clean(*source(dump(kernel, name)))
+
+
+@functools.cache
+def findings_in(kernel, name):
+    return slabinfo_json(*source(dump(kernel, name)), "-v", status=1)["findings"]
+
+
+def functions_in(track):
+    return [frame.split("+")[0] for frame in track["stack"]]
+
+
+@pytest.mark.parametrize("kernel, name, fault", [
+    *(case(kernel, "faults", fault) for kernel in WITH_MODULE
+      for fault in BYTE_FAULTS + STRUCTURE_FAULTS),
+    *(case(kernel, "debug-faults", "kmalloc_redzone") for kernel in ("6.12", "7.3"))])
+def test_a_planted_fault_is_named(kernel, name, fault):
+    (planted,) = [entry for entry in dump(kernel, name).truth["faults"] if entry["name"] == fault]
+    (finding,) = [f for f in findings_in(kernel, name) if f["cache"] == planted["cache"]]
+    assert finding["kind"] == planted["kind"]
+    if planted["blames"] == "slab":
+        assert finding["slab"] == planted["slab"]
+        return
+    assert (finding["object"], finding["offset"]) == (planted["object"], planted["offset"])
+    if fault in BYTE_FAULTS and fault != "three_slots":
+        assert "plant_victim_alloc" in functions_in(finding["alloc"])
+    if planted["kind"] == "poison":
+        assert "plant_victim_free" in functions_in(finding["free"])
+
+
+@pytest.mark.parametrize("kernel, name", [
+    case(kernel, name) for kernel in WITH_MODULE for name in ("faults", "debug-faults")])
+def test_only_the_damaged_caches_have_findings(kernel, name):
+    damaged = sorted(fault["cache"] for fault in dump(kernel, name).truth["faults"])
+    assert sorted(finding["cache"] for finding in findings_in(kernel, name)) == damaged
