@@ -105,7 +105,7 @@ static struct {
     bool drawn;
 } progress;
 
-static double now(void)
+double seconds_now(void)
 {
     struct timespec time;
 
@@ -127,9 +127,9 @@ static void draw_progress(void *arg, const char *stage, uint64_t done, uint64_t 
         erase_progress();
         return;
     }
-    if (now() < progress.next)
+    if (seconds_now() < progress.next)
         return;
-    progress.next = now() + 0.1;
+    progress.next = seconds_now() + 0.1;
     progress.drawn = true;
     if (total)
         fprintf(stderr, "\r%s: %.0f%%\033[K", stage, 100.0 * (double)done / (double)total);
@@ -139,7 +139,7 @@ static void draw_progress(void *arg, const char *stage, uint64_t done, uint64_t 
 
 void show_progress(struct slabscope *scope)
 {
-    progress.next = now() + 1;
+    progress.next = seconds_now() + 1;
     if (isatty(STDERR_FILENO))
         slabscope_set_progress(scope, draw_progress, NULL);
 }
@@ -166,7 +166,7 @@ void catch_interrupts(struct slabscope *scope)
             sigaction(numbers[i], &action, NULL);
 }
 
-bool interrupted(void)
+int interrupted(void)
 {
     return caught;
 }

@@ -41,13 +41,17 @@ _Noreturn void usage_error(const char *format, ...) __attribute__((format(printf
 
 void print_notes(const struct slabscope *scope);
 
+/* On a clock that never goes back. */
+double seconds_now(void);
+
 /* Shows work that lasts over a second, if standard error is a terminal. */
 void show_progress(struct slabscope *scope);
 void erase_progress(void);
 
 /* Makes SIGINT, SIGTERM and SIGHUP cancel the scope's work, so that a held process is let go. */
 void catch_interrupts(struct slabscope *scope);
-bool interrupted(void);
+/* The signal that was caught, or 0. */
+int interrupted(void);
 /* Ends the program by the signal that was caught, if there was one. */
 void pass_on_interrupt(void);
 

@@ -1,0 +1,67 @@
+/*
+ * The screens behind Enter: a cache with its tabs, a slab, an object, and the help. A page shows
+ * the text of one of the library's views, and an address in it leads to the next page.
+ */
+#ifndef SLABTOP_PAGE_H
+#define SLABTOP_PAGE_H
+
+#include "screen.h"
+#include "session.h"
+
+enum page_kind {
+    /* The tabs of a cache: */
+    PAGE_OVERVIEW,
+    PAGE_LISTS,
+    PAGE_MAP,
+    PAGE_USERS,
+    PAGE_FINDINGS,
+
+    PAGE_SLAB,
+    PAGE_OBJECT,
+    PAGE_HELP,
+    TABS = PAGE_SLAB
+};
+
+struct map_cell {
+    uint64_t base;
+    uint32_t objects, live, unknown;
+    char list[16];
+};
+
+struct page {
+    struct page *parent;
+    enum page_kind kind;
+    uint64_t cache_id; /* of a tab */
+    uint64_t address;  /* of a slab or an object */
+    char title[256];
+
+    char *text;
+    char **lines; /* point into `text` */
+    size_t line_count;
+    struct map_cell *cells;
+    size_t cell_count, chosen_cell;
+
+    struct scroll scroll;
+    int shift; /* columns scrolled off to the left */
+};
+
+/* Takes a reading for the page's kind. What the source cannot show becomes its text. */
+void page_load(struct page *page, struct session *session);
+void page_unload(struct page *page);
+
+/* Each returns the page to show next; NULL is the list of caches. */
+struct page *page_open(struct page *parent, struct session *session, struct page wanted);
+struct page *page_close(struct page *page);
+struct page *page_take_key(struct page *page, struct session *session, int key,
+                           const struct click *click);
+
+void page_draw(struct page *page, const struct session *session);
+const struct shortcut *page_shortcuts(const struct page *page);
+
+/* The map fills the lines from `y` to the shortcuts. A key's result says to open the chosen slab. */
+void map_draw(struct page *page, int y);
+bool map_take_key(struct page *page, int key, const struct click *click, int y);
+
+void write_help(FILE *out);
+
+#endif

@@ -1,0 +1,191 @@
+/* What a page says. */
+#include <inttypes.h>
+#include <jansson.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "columns.h"
+#include "page.h"
+
+static const char *const views[] = {
+    [PAGE_OVERVIEW] = "layout",   [PAGE_LISTS] = "lists", [PAGE_MAP] = "slabs",
+    [PAGE_USERS] = "users",       [PAGE_FINDINGS] = "validate", [PAGE_SLAB] = "slab",
+    [PAGE_OBJECT] = "whatis",
+};
+
+static bool append(void *arg, const char *bytes, size_t size)
+{
+    return fwrite(bytes, 1, size, arg) == size;
+}
+
+/* Breaks at spaces, to the width of the screen. */
+static void write_wrapped(FILE *out, const char *lead, const char *text)
+{
+    int indent = (int)strlen(lead), column = indent;
+
+    fputs(lead, out);
+    for (const char *end; *text; text = end + (*end == ' ')) {
+        end = strchrnul(text, ' ');
+        if (column > indent && column + 1 + (end - text) > COLS)
+            column = fprintf(out, "\n%*s", indent, "") - 1;
+        column += fprintf(out, "%s%.*s", column > indent ? " " : "", (int)(end - text), text);
+    }
+    fputc('\n', out);
+}
+
+static void write_figures(FILE *out, const struct item *item)
+{
+    const struct slabscope_cache *cache = &item->cache;
+
+    write_wrapped(out, "Name      ", item->name);
+    write_wrapped(out, "Aliases   ", *item->aliases ? item->aliases : "none known");
+    if (item->problem)
+        write_wrapped(out, "Problem   ", item->problem);
+    if (item_is_blank(item))
+        return;
+    fprintf(out, "Objects   %" PRIu64 " of %" PRIu64 " active (%s), %u bytes in slots of %u\n",
+            cache->live_objects, cache->total_objects, cache->exact ? "counted" : "estimated",
+            cache->object_size, cache->size);
+    fprintf(out, "Slabs     %" PRIu64 ", each of %u page%s with %u slots\n", cache->slabs,
+            cache->pages_per_slab, cache->pages_per_slab == 1 ? "" : "s", cache->objects_per_slab);
+    fprintf(out, "Size      %s, of which %s is waste\n\n",
+            FIGURE(UNIT_BYTES, (double)cache->bytes, true),
+            FIGURE(UNIT_BYTES, column_for('w')->value(item), true));
+}
+
+static void read_cells(struct page *page, const char *text)
+{
+    json_t *document = json_loads(text, 0, NULL), *slabs = json_object_get(document, "slabs"), *slab;
+    size_t index;
+
+    page->cells = calloc(json_array_size(slabs) + 1, sizeof(*page->cells));
+    json_array_foreach(page->cells ? slabs : NULL, index, slab) {
+        struct map_cell *cell = &page->cells[page->cell_count++];
+        const char *base = json_string_value(json_object_get(slab, "base"));
+        const char *list = json_string_value(json_object_get(slab, "list"));
+
+        cell->base = base ? strtoull(base, NULL, 16) : 0;
+        cell->objects = json_integer_value(json_object_get(slab, "objects"));
+        cell->live = json_integer_value(json_object_get(slab, "live"));
+        cell->unknown = json_integer_value(json_object_get(slab, "unknown"));
+        snprintf(cell->list, sizeof(cell->list), "%s", list ? list : "none");
+    }
+    json_decref(document);
+}
+
+static bool report_map(struct page *page, struct slabscope *scope, const char *cache, FILE *out)
+{
+    const char *const options[] = {"cache", cache, "format", "json", "caches", "no", NULL};
+    char *text = NULL;
+    size_t size;
+    FILE *json = open_memstream(&text, &size);
+    bool done =
+        json && slabscope_report(scope, views[PAGE_MAP], options, append, json) != SLABSCOPE_FAILED;
+
+    if (json && !fclose(json) && done)
+        read_cells(page, text);
+    if (done && !page->cell_count)
+        fputs("This cache has no slabs.\n", out);
+    free(text);
+    return done;
+}
+
+static void write_view(struct page *page, struct slabscope *scope, const char *key,
+                       const char *value, FILE *out)
+{
+    const char *const options[] = {key, value, NULL};
+    bool done = page->kind == PAGE_MAP ? report_map(page, scope, value, out)
+                                       : slabscope_report(scope, views[page->kind], options, append,
+                                                          out) != SLABSCOPE_FAILED;
+    const char *note;
+
+    if (!done)
+        write_wrapped(out, "Cannot show more: ", slabscope_error(scope));
+    for (size_t i = 0; (note = slabscope_note(scope, i)); i++)
+        write_wrapped(out, "Note: ", note);
+}
+
+static const struct item *find_item(const struct watch *watch, uint64_t id)
+{
+    for (size_t i = 0; i < watch->count; i++)
+        if (watch->items[i].id == id)
+            return &watch->items[i];
+    return NULL;
+}
+
+static void write_page(struct page *page, struct session *session, FILE *out)
+{
+    const struct item *item = find_item(&session->watch, page->cache_id);
+    char address[24];
+
+    snprintf(address, sizeof(address), "0x%" PRIx64, item ? item->cache.address : page->address);
+    if (page->kind == PAGE_HELP) {
+        write_help(out);
+    } else if (page->kind >= TABS) {
+        write_view(page, session->scope, "address", address, out);
+    } else if (!item) {
+        fputs("This cache no longer exists.\n", out);
+    } else {
+        if (page->kind == PAGE_OVERVIEW)
+            write_figures(out, item);
+        write_view(page, session->scope, "cache", item->cache.address ? address : item->name, out);
+    }
+}
+
+static void split_lines(struct page *page, size_t size)
+{
+    size_t count = 1;
+
+    for (size_t i = 0; i < size; i++)
+        count += page->text[i] == '\n';
+    page->lines = calloc(count, sizeof(*page->lines));
+    for (char *rest = page->text; page->lines && rest && *rest;)
+        page->lines[page->line_count++] = strsep(&rest, "\n");
+}
+
+void page_load(struct page *page, struct session *session)
+{
+    size_t size = 0;
+
+    page_unload(page);
+    FILE *out = open_memstream(&page->text, &size);
+
+    if (!out)
+        return;
+    write_page(page, session, out);
+    if (!fclose(out))
+        split_lines(page, size);
+}
+
+void page_unload(struct page *page)
+{
+    free(page->text);
+    free(page->lines);
+    free(page->cells);
+    page->text = NULL;
+    page->lines = NULL;
+    page->cells = NULL;
+    page->line_count = page->cell_count = 0;
+}
+
+void write_help(FILE *out)
+{
+    fputs("In the list of caches\n"
+          "  Up Down PgUp PgDn Home End   move; so do j, k and the wheel\n"
+          "  Enter     open the cache: aliases, slot, lists, slabs, users, findings\n"
+          "  /         filter by name or alias; Esc clears\n"
+          "  < >       sort by the next column, or click on a title; i inverts\n"
+          "  Space     read now      z  pause      m  human or whole units\n"
+          "  x         count slot by slot; this stops a process briefly\n"
+          "  [ ] { }   in a log: previous, next, first and last sample\n"
+          "  q         quit\n"
+          "  Marks:    * merged cache    ! incomplete figures    ~ estimate\n\n"
+          "In a cache, a slab or an object\n"
+          "  Tab 1-5   choose a tab        Enter  follow the line's address\n"
+          "  Space     read again          Esc    go back\n"
+          "  < >       scroll sideways\n\n"
+          "Sort keys\n",
+          out);
+    for (int i = 0; i < COLUMNS; i++)
+        fprintf(out, "  %c  %-10s %s\n", columns[i].key, columns[i].title, columns[i].help);
+}
