@@ -94,8 +94,7 @@ static void check_unlisted(struct ss_heap *heap, struct ss_slab *slab)
 {
     const struct slub_layout *layout = heap->layout;
     const struct ss_cache *cache = ss_cache_of(heap, slab);
-    bool debug = cache->flags &
-                 (SLABSCOPE_CHECKS | SLABSCOPE_RED_ZONE | SLABSCOPE_POISON | SLABSCOPE_STORE_USER);
+    bool debug = cache->flags & SS_DEBUG_FLAGS;
     bool full = !slab->freelist;
 
     if (slab->frozen && full && debug && heap->host->is_kernel &&

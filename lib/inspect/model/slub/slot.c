@@ -33,6 +33,8 @@ bool ss_read_slot_layout(struct ss_heap *heap, struct ss_slot_layout *layout)
     layout->request_redzone = !host->is_kernel ||
                               ss_address_of(host->symbols, "skip_orig_size_check", &address) ||
                               ss_enumerator(host->types, "_SLAB_KMALLOC", &bit);
+    if (host->is_kernel && ss_address_of(host->symbols, "slub_debug_enabled", &address))
+        layout->debug_key = address;
     if (ss_enumerator(host->types, "_SLAB_OBJ_EXT_IN_OBJ", &bit) && bit >= 0 && bit < 64)
         layout->extension_flag = 1ULL << bit;
     return ss_read_fields(heap, layout, wanted, SS_COUNT(wanted));
@@ -78,6 +80,17 @@ static void lay_out_payload(const struct ss_slot_layout *layout, struct ss_cache
     }
 }
 
+/*
+ * From 5.9 to 5.12 only the boot option switches debugging on. A cache that asks for it by itself
+ * gets the larger slot, but its object starts the slot and nothing is painted or tracked.
+ */
+static bool debugging_is_inert(const struct ss_heap *heap, const struct ss_slot_layout *layout)
+{
+    uint32_t enabled;
+
+    return layout->debug_key && ss_read32(heap->source, layout->debug_key, &enabled) && !enabled;
+}
+
 void ss_decode_slot(const struct ss_heap *heap, const struct ss_slot_layout *layout,
                     const void *bytes, struct ss_cache *cache)
 {
@@ -88,6 +101,8 @@ void ss_decode_slot(const struct ss_heap *heap, const struct ss_slot_layout *lay
     cache->constructor = ss_get(layout->ctor, bytes);
     cache->flags =
         ss_decode_flags(heap, raw_flags) | (cache->constructor ? SLABSCOPE_CONSTRUCTOR : 0);
+    if (cache->flags & SS_DEBUG_FLAGS && debugging_is_inert(heap, layout))
+        cache->flags &= ~SS_DEBUG_FLAGS;
     cache->size = ss_get(layout->size, bytes);
     cache->object_size = ss_get(layout->object_size, bytes);
     cache->align = ss_get(layout->align, bytes);

@@ -4,11 +4,16 @@
 
 #include "model/allocator.h"
 
+#define SS_DEBUG_FLAGS                                                                             \
+    (SLABSCOPE_CHECKS | SLABSCOPE_RED_ZONE | SLABSCOPE_POISON | SLABSCOPE_STORE_USER |             \
+     SLABSCOPE_TRACE)
+
 struct ss_slot_layout {
     struct ss_field flags, size, object_size, inuse, offset, red_left_pad, align, ctor, refcount;
     struct ss_field orig_size_offset; /* libkmem says where, as it keeps one without tracks too */
     struct ss_field track_addr, track_handle, track_addrs, track_cpu, track_pid, track_when;
     uint32_t track_size;
+    uint64_t debug_key;      /* the address of the static key that switches debugging on, or 0 */
     bool kasan;              /* KASAN keeps data in the padding, and in free objects */
     bool request_redzone;    /* kmalloc guards the bytes behind the requested size */
     uint64_t extension_flag; /* of caches that keep slabobj_ext in their padding */
