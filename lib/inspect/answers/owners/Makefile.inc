@@ -1,1 +1,12 @@
-inspect_sources +=
+inspect_sources += \
+	%D%/cgroups.c %D%/cgroups.h \
+	%D%/contents.c %D%/contents.h \
+	%D%/extensions.c %D%/extensions.h \
+	%D%/group_report.c %D%/group_report.h \
+	%D%/groups.c %D%/groups.h \
+	%D%/object.c %D%/object.h \
+	%D%/places.c %D%/places.h \
+	%D%/shape.c %D%/shape.h %D%/shape_print.c \
+	%D%/suppressions.c %D%/suppressions.h \
+	%D%/table.c %D%/table.h \
+	%D%/views.c %D%/views.h %D%/leaks.c %D%/memcg.c %D%/objects.c %D%/refs.c %D%/users.c

@@ -1,0 +1,41 @@
+/*
+ * Memory cgroups, and whom a charge belongs to.
+ *
+ * An object is charged to a struct obj_cgroup. When a cgroup is removed, its obj_cgroup is pointed
+ * at the parent, and so no longer is the one that its memcg calls its own. From Linux 6.7 the
+ * removed memcg remembers it, for as long as something pins that memcg.
+ */
+#ifndef SS_ANSWERS_OWNERS_CGROUPS_H
+#define SS_ANSWERS_OWNERS_CGROUPS_H
+
+#include "answers/owners/table.h"
+#include "model/heap.h"
+
+struct ss_cgroup {
+    struct ss_key key; /* the memcg, and 0; or for a nameless one the heir, and its obj_cgroup */
+    bool removed;
+    uint64_t objects, bytes;
+};
+
+struct ss_cgroups {
+    struct ss_heap *heap;
+    struct ss_table list;    /* struct ss_cgroup */
+    struct ss_table charges; /* from an obj_cgroup to its index in `list` */
+    struct ss_cgroup_layout {
+        struct ss_field memcg, own, original, nodes, node_own, node_original;
+        struct ss_field flags, parent, children, sibling, cgroup, kn, kn_name, kn_parent;
+    } layout;
+};
+
+/* Fails if the kernel has no memory cgroups. Call deinit after a failure too. */
+bool ss_cgroups_init(struct ss_cgroups *cgroups, struct ss_heap *heap);
+void ss_cgroups_deinit(struct ss_cgroups *cgroups);
+
+/* Each gives an index in `list`, and fails only when memory runs out. */
+bool ss_cgroup_of_memcg(struct ss_cgroups *cgroups, uint64_t memcg, size_t *index);
+bool ss_cgroup_of_charge(struct ss_cgroups *cgroups, uint64_t obj_cgroup, size_t *index);
+
+/* "/system.slice/cron.service", with "?" for what is unreadable. Target text. */
+void ss_cgroup_path(const struct ss_cgroups *cgroups, uint64_t memcg, char *path, size_t size);
+
+#endif

@@ -1,0 +1,213 @@
+/* Live objects that no root leads to. */
+#include "answers/owners/group_report.h"
+#include "answers/owners/suppressions.h"
+#include "answers/owners/views.h"
+#include "base/text.h"
+#include "model/roots/graph.h"
+
+struct search {
+    struct ss_query *query;
+    struct ss_graph *graph;
+    struct ss_suppressions suppressions;
+    struct ss_evidence evidence;
+    struct ss_groups suspects; /* before suppressions have had their say */
+    struct ss_groups direct, indirect;
+};
+
+typedef bool lost_fn(struct search *search, const struct ss_object *object, uint32_t node);
+
+static bool any_unreached(const struct ss_graph *graph, const struct ss_block *block)
+{
+    for (uint32_t node = block->node, end = ss_block_end(&graph->blocks, block); node < end; node++)
+        if (ss_mark_of(graph, node) <= SS_INDIRECT)
+            return true;
+    return false;
+}
+
+static bool visit_block(struct search *search, size_t index, struct ss_slots *slots, lost_fn *visit)
+{
+    struct ss_graph *graph = search->graph;
+    const struct ss_block *block = &graph->blocks.at[index];
+    struct ss_object object = ss_block_object(graph->heap, index, 0, slots);
+
+    for (uint32_t node = block->node; node < ss_block_end(&graph->blocks, block); node++) {
+        if (ss_mark_of(graph, node) > SS_INDIRECT)
+            continue;
+        if (object.slab)
+            object = ss_slot_object(slots, node - block->node);
+        if (object.state == SS_LIVE && !visit(search, &object, node))
+            return false;
+    }
+    return true;
+}
+
+/* Reads only the slabs that have an unreached object. */
+static bool each_lost(struct search *search, lost_fn *visit)
+{
+    const struct ss_blocks *blocks = &search->graph->blocks;
+    struct ss_slots *slots = ss_slots_create();
+    bool going = slots || ss_no_memory(search->query->log);
+
+    for (size_t i = 0; going && i < blocks->count; i++)
+        if (blocks->at[i].span && any_unreached(search->graph, &blocks->at[i]))
+            going = ss_progress(search->query->log, "grouping leaks", i, blocks->count) &&
+                    visit_block(search, i, slots, visit);
+    ss_slots_destroy(slots);
+    return going;
+}
+
+/* A suppressed object becomes a root, so that what it holds is not reported either. */
+static bool suppress(struct search *search, const struct ss_object *object, uint32_t node)
+{
+    struct ss_group *group = ss_groups_add(&search->suspects, object);
+
+    if (!group)
+        return false;
+    if (group->objects == 1)
+        group->suppression =
+            ss_suppression_for(&search->suppressions, search->graph->heap->host, group);
+    if (group->suppression) {
+        struct ss_suppression *suppression = &search->suppressions.list.at[group->suppression - 1];
+
+        suppression->objects++;
+        suppression->bytes += ss_object_size(object);
+        ss_set_mark(search->graph, node, SS_QUEUED, SS_NO_NODE);
+    }
+    return true;
+}
+
+static bool add_leak(struct search *search, const struct ss_object *object, uint32_t node)
+{
+    bool direct = ss_mark_of(search->graph, node) == SS_UNREACHED;
+
+    if (object->cache ? !object->cache->selected
+                      : !ss_selects(search->query, SS_LARGE_NAME, NULL, 0, 0))
+        return true;
+    return ss_groups_add(direct ? &search->direct : &search->indirect, object);
+}
+
+static bool find_leaks(struct search *search)
+{
+    struct ss_heap *heap = search->query->heap;
+
+    search->graph = ss_graph_create(heap);
+    if (!search->graph || !ss_graph_scan(search->graph) ||
+        !ss_evidence_init(&search->evidence, heap, SS_PART_ALLOC_TRACK, &search->graph->blocks))
+        return false;
+    if (search->suppressions.list.count &&
+        !(each_lost(search, suppress) && ss_graph_flood(search->graph)))
+        return false;
+    ss_graph_mark_indirect(search->graph);
+    return each_lost(search, add_leak);
+}
+
+static bool report_kind(struct ss_groups *groups, json_t *leaks, bool direct)
+{
+    json_t *extra = json_pack("{sb}", "direct", direct);
+    bool reported = ss_report_groups(groups, leaks, extra);
+
+    json_decref(extra);
+    return reported;
+}
+
+static bool report(struct search *search, json_t *document)
+{
+    const struct ss_graph *graph = search->graph;
+    json_t *leaks = json_array(), *suppressed = json_array();
+
+    ss_vec_each(suppression, &search->suppressions.list)
+        if (suppression->objects)
+            json_array_append_new(suppressed, json_pack("{so sI sI}", "suppression",
+                                                        ss_json_text(suppression->line), "objects",
+                                                        (json_int_t)suppression->objects, "bytes",
+                                                        (json_int_t)suppression->bytes));
+    json_object_set_new(document, "leaks", leaks);
+    json_object_set_new(document, "suppressed", suppressed);
+    json_object_set_new(document, "candidates", json_boolean(graph->heap->host->is_kernel));
+    json_object_set_new(document, "root_bytes",
+                        json_integer(graph->root_bytes - graph->absent_bytes));
+    json_object_set_new(document, "absent_root_bytes", json_integer(graph->absent_bytes));
+    search->query->found = search->direct.table.count || search->indirect.table.count;
+    return report_kind(&search->direct, leaks, true) &&
+           report_kind(&search->indirect, leaks, false);
+}
+
+static bool build(struct ss_query *query, json_t *document)
+{
+    struct search search = {.query = query};
+
+    search.suspects = search.direct = search.indirect = ss_groups_on(&search.evidence);
+
+    bool built = ss_suppressions_init(&search.suppressions, query) && ss_check_limit(query) &&
+                 find_leaks(&search) && report(&search, document);
+
+    ss_groups_deinit(&search.suspects);
+    ss_groups_deinit(&search.direct);
+    ss_groups_deinit(&search.indirect);
+    ss_evidence_deinit(&search.evidence);
+    ss_suppressions_deinit(&search.suppressions);
+    ss_graph_destroy(search.graph);
+    return built;
+}
+
+struct total {
+    long long objects, bytes;
+};
+
+static struct total print_kind(const struct ss_query *query, const json_t *document, FILE *out,
+                               bool direct)
+{
+    const char *noun = ss_flag(document, "candidates") ? "leak candidate" : "leak";
+    size_t count = 0, limit = ss_limit(query);
+    struct total total = {0};
+    const json_t *leak;
+
+    ss_json_each(leak, json_object_get(document, "leaks")) {
+        long long objects = ss_number(leak, "objects"), bytes = ss_number(leak, "bytes");
+
+        if (ss_flag(leak, "direct") != direct)
+            continue;
+        total.objects += objects;
+        total.bytes += bytes;
+        if (count++ >= limit)
+            continue;
+        fprintf(out, "%s %s: %s in %lld object%s of %s\n", direct ? "Direct" : "Indirect", noun,
+                SS_BYTES(bytes), objects, ss_plural(objects), ss_string(leak, "cache"));
+        ss_print_group(out, leak);
+        fputc('\n', out);
+    }
+    ss_print_left_out(query, out, count, direct ? "direct group" : "indirect group");
+    return total;
+}
+
+static void print(const struct ss_query *query, const json_t *document, FILE *out)
+{
+    struct total direct = print_kind(query, document, out, true);
+    struct total indirect = print_kind(query, document, out, false);
+    long long objects = direct.objects + indirect.objects;
+    bool candidates = ss_flag(document, "candidates");
+    const json_t *item;
+
+    ss_json_each(item, json_object_get(document, "suppressed"))
+        fprintf(out, "Suppressed by %s: %s in %lld object%s\n", ss_string(item, "suppression"),
+                SS_BYTES(ss_number(item, "bytes")), ss_number(item, "objects"),
+                ss_plural(ss_number(item, "objects")));
+    if (!objects) {
+        fprintf(out, "No %s found.\n", candidates ? "leak candidates" : "leaks");
+        return;
+    }
+    fprintf(out, "%s in %lld unreachable object%s: %lld direct, %lld indirect.\n",
+            SS_BYTES(direct.bytes + indirect.bytes), objects, ss_plural(objects), direct.objects,
+            indirect.objects);
+    if (!direct.objects)
+        fputs("Each is held by another unreachable object, as in a cycle.\n", out);
+    if (candidates)
+        fputs("These are candidates: a kernel also holds objects by physical address, by index "
+              "and in devices.\n",
+              out);
+    else if (ss_number(document, "absent_root_bytes"))
+        fprintf(out, "%s of writable memory is not in the source (never written, or left out).\n",
+                SS_BYTES(ss_number(document, "absent_root_bytes")));
+}
+
+const struct ss_view ss_leaks_view = {.name = "leaks", .build = build, .print = print};

@@ -1,0 +1,217 @@
+/* Live objects by the cgroup that they are charged to. */
+#include <limits.h>
+
+#include "answers/owners/cgroups.h"
+#include "answers/owners/group_report.h"
+#include "answers/owners/views.h"
+#include "base/text.h"
+
+enum {
+    CACHES_SHOWN = 5
+};
+
+/* The objects of one cache in one cgroup. */
+struct share {
+    struct ss_key key; /* the indices of the cgroup and of the cache */
+    uint64_t objects, bytes;
+};
+
+struct tally {
+    struct ss_heap *heap;
+    struct ss_cgroups cgroups;
+    struct ss_extensions extensions;
+    struct ss_table shares;
+    uint64_t uncharged_objects, uncharged_bytes;
+
+    /* Before Linux 5.9 each cgroup has child caches of its own. */
+    struct ss_field child_memcg, child_root;
+    const struct ss_cache *child, *parent;
+    uint64_t memcg;
+};
+
+static void enter_child_cache(struct tally *tally, const struct ss_cache *cache)
+{
+    struct ss_source *source = tally->heap->source;
+    uint64_t root = 0;
+
+    tally->child = cache;
+    tally->memcg = 0;
+    if (ss_read_field(source, cache->address, tally->child_root, &root) && root)
+        ss_read_field(source, cache->address, tally->child_memcg, &tally->memcg);
+    tally->parent = ss_cache_at(tally->heap, root);
+}
+
+static bool add_object(void *arg, const struct ss_object *object)
+{
+    struct tally *tally = arg;
+    const struct ss_cache *cache = object->cache;
+    size_t index;
+
+    if (object->state != SS_LIVE || !cache)
+        return true;
+    if (tally->child_memcg.exists && tally->child != cache)
+        enter_child_cache(tally, cache);
+
+    uint64_t charge = ss_extension_of(&tally->extensions, object, SS_EXTENSION_CGROUP);
+
+    if (!charge && !tally->memcg) {
+        tally->uncharged_objects++;
+        tally->uncharged_bytes += cache->size;
+        return true;
+    }
+    if (charge ? !ss_cgroup_of_charge(&tally->cgroups, charge, &index)
+               : !ss_cgroup_of_memcg(&tally->cgroups, tally->memcg, &index))
+        return false;
+
+    struct ss_cgroup *cgroup = ss_table_at(&tally->cgroups.list, index);
+    struct share *share = ss_table_get(
+        &tally->shares,
+        (struct ss_key){index, (tally->parent ? tally->parent : cache) - tally->heap->caches.at});
+
+    if (!share)
+        return ss_no_memory(tally->heap->log);
+    share->objects++;
+    share->bytes += cache->size;
+    cgroup->objects++;
+    cgroup->bytes += cache->size;
+    return true;
+}
+
+static json_t *report_cgroup(const struct tally *tally, const struct ss_cgroup *cgroup)
+{
+    char path[PATH_MAX];
+    bool nameless = cgroup->key.low;
+
+    ss_cgroup_path(&tally->cgroups, cgroup->key.high, path, sizeof(path));
+    return json_pack(
+        "{so so* so sb sI sI s[]}", "path", nameless ? json_null() : ss_json_text(path),
+        "charged_to", nameless ? ss_json_text(path) : NULL, "address",
+        ss_json_address(nameless ? cgroup->key.low : cgroup->key.high), "removed", cgroup->removed,
+        "objects", (json_int_t)cgroup->objects, "bytes", (json_int_t)cgroup->bytes, "caches");
+}
+
+static int largest_share(const void *a, const void *b)
+{
+    const struct share *x = a, *y = b;
+
+    return x->bytes != y->bytes ? SS_COMPARE(y->bytes, x->bytes)
+                                : SS_COMPARE(x->key.low, y->key.low);
+}
+
+static int largest_cgroup(const void *a, const void *b)
+{
+    const json_t *x = *(json_t *const *)a, *y = *(json_t *const *)b;
+    int order = SS_COMPARE(ss_number(y, "bytes"), ss_number(x, "bytes"));
+
+    return order ? order : strcmp(ss_string(x, "path"), ss_string(y, "path"));
+}
+
+static bool report(struct tally *tally, json_t *document)
+{
+    const struct ss_table *list = &tally->cgroups.list;
+    json_t **items = calloc(list->count + 1, sizeof(*items)), *cgroups = json_array();
+
+    json_object_set_new(document, "cgroups", cgroups);
+    json_object_set_new(document, "uncharged",
+                        json_pack("{sIsI}", "objects", (json_int_t)tally->uncharged_objects,
+                                  "bytes", (json_int_t)tally->uncharged_bytes));
+    if (!items)
+        return ss_no_memory(tally->heap->log);
+    for (size_t i = 0; i < list->count; i++) {
+        const struct ss_cgroup *cgroup = ss_table_at(list, i);
+
+        if (cgroup->objects || cgroup->removed)
+            items[i] = report_cgroup(tally, cgroup);
+    }
+    ss_table_sort(&tally->shares, largest_share);
+    for (size_t i = 0; i < tally->shares.count; i++) {
+        const struct share *share = ss_table_at(&tally->shares, i);
+
+        json_array_append_new(json_object_get(items[share->key.high], "caches"),
+                              json_pack("{so sI sI}", "cache",
+                                        ss_json_text(tally->heap->caches.at[share->key.low].name),
+                                        "objects", (json_int_t)share->objects, "bytes",
+                                        (json_int_t)share->bytes));
+    }
+    qsort(items, list->count, sizeof(*items), largest_cgroup);
+    for (size_t i = 0; i < list->count; i++)
+        if (items[i])
+            json_array_append_new(cgroups, items[i]);
+    free(items);
+    return true;
+}
+
+static bool build(struct ss_query *query, json_t *document)
+{
+    struct ss_host *host = query->heap->host;
+    struct tally tally = {.heap = query->heap, .shares = {.item_size = sizeof(struct share)}};
+
+    if (!host->is_kernel)
+        return ss_fail(query->log, "only a kernel charges objects to cgroups; for a process, try "
+                                   "--users");
+    tally.child_memcg = ss_field(host->types, "kmem_cache", "memcg_params.memcg");
+    tally.child_root = ss_field(host->types, "kmem_cache", "memcg_params.root_cache");
+    ss_extensions_init(&tally.extensions, query->heap);
+    if (!tally.child_memcg.exists && !ss_has_extension(&tally.extensions, SS_EXTENSION_CGROUP))
+        return ss_fail(query->log, "this kernel charges no slab objects to cgroups: its slabs have "
+                                   "no obj_exts, memcg_data or obj_cgroups; try --users");
+
+    bool built = ss_cgroups_init(&tally.cgroups, query->heap) && ss_check_limit(query) &&
+                 ss_each_object(query, "reading charges", 0, add_object, &tally) &&
+                 report(&tally, document);
+
+    ss_cgroups_deinit(&tally.cgroups);
+    ss_extensions_deinit(&tally.extensions);
+    ss_table_deinit(&tally.shares);
+    return built;
+}
+
+static void print_figures(FILE *out, const json_t *item)
+{
+    fprintf(out, "%10s %10lld  ", SS_BYTES(ss_number(item, "bytes")), ss_number(item, "objects"));
+}
+
+static void print_cgroup(FILE *out, const json_t *cgroup, size_t most_caches)
+{
+    const json_t *caches = json_object_get(cgroup, "caches"), *cache;
+
+    print_figures(out, cgroup);
+    if (*ss_string(cgroup, "path"))
+        fprintf(out, "%s%s\n", ss_string(cgroup, "path"),
+                ss_flag(cgroup, "removed") ? " (removed)" : "");
+    else
+        fprintf(out, "a removed cgroup below %s\n", ss_string(cgroup, "charged_to"));
+    ss_json_each(cache, caches) {
+        if (cache_index == most_caches) {
+            fprintf(out, "%25s... and %zu more\n", "", json_array_size(caches) - most_caches);
+            break;
+        }
+        print_figures(out, cache);
+        fprintf(out, "  %s\n", ss_string(cache, "cache"));
+    }
+}
+
+static void print(const struct ss_query *query, const json_t *document, FILE *out)
+{
+    const json_t *cgroups = json_object_get(document, "cgroups"), *cgroup;
+    size_t limit = ss_limit(query), pinned = 0;
+    long long bytes = 0;
+
+    fprintf(out, "%10s %10s  %s\n", "Bytes", "Objects", "Cgroup and cache");
+    ss_json_each(cgroup, cgroups) {
+        if (cgroup_index < limit)
+            print_cgroup(out, cgroup, limit == SIZE_MAX ? limit : CACHES_SHOWN);
+        if (ss_flag(cgroup, "removed")) {
+            pinned += *ss_string(cgroup, "path") != '\0';
+            bytes += ss_number(cgroup, "bytes");
+        }
+    }
+    ss_print_left_out(query, out, json_array_size(cgroups), "cgroup");
+    print_figures(out, json_object_get(document, "uncharged"));
+    fputs("not charged, or charged to the root\n", out);
+    if (pinned || bytes)
+        fprintf(out, "\nRemoved cgroups left %s of objects behind; %zu of them %s still pinned.\n",
+                SS_BYTES(bytes), pinned, pinned == 1 ? "is" : "are");
+}
+
+const struct ss_view ss_memcg_view = {.name = "memcg", .build = build, .print = print};

@@ -1,0 +1,187 @@
+#include "answers/owners/places.h"
+
+#include <inttypes.h>
+
+#include "answers/owners/object.h"
+
+static const struct {
+    const char *kind, *phrase;
+} root_names[SS_ROOT_KINDS] = {
+    [SS_ROOT_GLOBAL] = {"global", "global data"},
+    [SS_ROOT_STACK] = {"stack", "stack"},
+    [SS_ROOT_REGISTER] = {"register", "register"},
+    [SS_ROOT_TLS] = {"tls", "thread-local data"},
+    [SS_ROOT_MAPPING] = {"mapping", "mapped memory"},
+    [SS_ROOT_PAGES] = {"pages", "kernel pages"},
+    [SS_ROOT_DESCRIPTOR] = {"descriptor", "page descriptor"},
+};
+
+static struct ss_object object_of(struct ss_places *places, uint32_t node)
+{
+    const struct ss_blocks *blocks = &places->graph->blocks;
+    const struct ss_block *block = ss_block_of(blocks, node);
+
+    return ss_block_object(places->graph->heap, block - blocks->at, node - block->node,
+                           places->slots);
+}
+
+static json_t *track_of(struct ss_heap *heap, const struct ss_object *object,
+                        enum ss_part_kind which)
+{
+    struct ss_track track;
+
+    return ss_object_track(heap, object, which, &track) ? ss_json_track(heap, &track) : json_null();
+}
+
+void ss_describe_node(struct ss_places *places, uint32_t node, json_t *into)
+{
+    struct ss_heap *heap = places->graph->heap;
+    struct ss_object object = object_of(places, node);
+
+    json_object_set_new(into, "object", ss_json_address(object.address));
+    json_object_set_new(into, "cache", ss_json_text(ss_cache_label(object.cache)));
+    json_object_set_new(into, "size", json_integer(ss_object_size(&object)));
+    json_object_set_new(into, "state", json_string(ss_state_name(object.state)));
+    json_object_set_new(into, "alloc", track_of(heap, &object, SS_PART_ALLOC_TRACK));
+    json_object_set_new(into, "free", track_of(heap, &object, SS_PART_FREE_TRACK));
+}
+
+static json_t *in_object(struct ss_places *places, uint64_t address)
+{
+    uint32_t node = ss_node_around(&places->graph->blocks, address);
+
+    if (node == SS_NO_NODE) /* its slab overlaps another */
+        return json_pack("{ssss}", "kind", "object", "place", "a damaged slab");
+
+    struct ss_object object = object_of(places, node);
+    const char *cache = ss_cache_label(object.cache);
+    uint64_t offset = address - object.address;
+    json_t *track = track_of(places->graph->heap, &object, SS_PART_ALLOC_TRACK);
+    json_t *item =
+        json_pack("{ss so so sI sO* so}", "kind", "object", "cache", ss_json_text(cache), "object",
+                  ss_json_address(object.address), "offset", (json_int_t)offset, "allocated_by",
+                  json_array_get(json_object_get(track, "stack"), 0), "place",
+                  ss_json_format("%s object %#" PRIx64 "+%" PRIu64, cache, object.address, offset));
+
+    json_decref(track);
+    return item;
+}
+
+/* The copy that a CPU has of a static per-CPU variable. */
+static json_t *in_percpu(struct ss_host *host, uint64_t address)
+{
+    uint64_t start, end;
+
+    if (!host->is_kernel || !ss_address_of(host->symbols, "__per_cpu_start", &start) ||
+        !ss_address_of(host->symbols, "__per_cpu_end", &end))
+        return NULL;
+    for (unsigned cpu = 0; cpu < host->cpus; cpu++) {
+        uint64_t offset = address - host->ops->percpu(host, start, cpu);
+
+        if (offset >= end - start)
+            continue;
+
+        json_t *symbol = ss_json_symbol(host, start + offset);
+        json_t *place = ss_json_format("per-CPU %s of CPU %u",
+                                       symbol ? json_string_value(symbol) : "data", cpu);
+
+        return json_pack("{ss si so* so}", "kind", "percpu", "cpu", cpu, "symbol", symbol, "place",
+                         place);
+    }
+    return NULL;
+}
+
+static json_t *in_thread(const struct ss_host *host, const struct ss_reference *reference)
+{
+    const struct ss_root *root = reference->root;
+    const char *name = root->thread ? root->thread->register_names[reference->address / 8] : NULL;
+    const char *owner = !host->is_kernel ? "thread" : name ? "cpu" : "pid";
+
+    return json_pack("{ss sI ss* so* so}", "kind", root_names[root->kind].kind, owner,
+                     (json_int_t)root->owner, "register", name, "task",
+                     *root->task ? ss_json_text(root->task) : NULL, "place",
+                     ss_json_format("%s%s%s of %s %" PRId64 "%s%s%s", root_names[root->kind].phrase,
+                                    name ? " " : "", name ? name : "", owner, root->owner,
+                                    *root->task ? " (" : "", root->task, *root->task ? ")" : ""));
+}
+
+static json_t *in_root(struct ss_host *host, const struct ss_reference *reference)
+{
+    enum ss_root_kind kind = reference->root->kind;
+
+    if (kind == SS_ROOT_STACK || kind == SS_ROOT_REGISTER || kind == SS_ROOT_TLS)
+        return in_thread(host, reference);
+
+    json_t *percpu = in_percpu(host, reference->address);
+
+    if (percpu)
+        return percpu;
+
+    json_t *symbol = ss_json_symbol(host, reference->address);
+
+    if (symbol)
+        return json_pack("{ss so so}", "kind", "global", "place",
+                         ss_json_format("global %s", json_string_value(symbol)), "symbol", symbol);
+    return json_pack("{ssss}", "kind", root_names[kind].kind, "place", root_names[kind].phrase);
+}
+
+json_t *ss_describe_holder(struct ss_places *places, const struct ss_reference *reference)
+{
+    const struct ss_root *root = reference->root;
+    json_t *item = root ? in_root(places->graph->heap->host, reference)
+                        : in_object(places, reference->address);
+
+    json_object_set_new(item, "address",
+                        ss_json_address(root && root->thread ? 0 : reference->address));
+    return item;
+}
+
+struct landmark {
+    uint64_t floor, goal;
+    uint64_t address, value;
+};
+
+static bool find_landmark(void *arg, uint64_t address, const uint8_t *words, size_t bytes)
+{
+    struct landmark *best = arg;
+
+    for (size_t at = 0; at + 8 <= bytes; at += 8) {
+        uint64_t value = ss_load64(words + at);
+
+        if (value >= best->floor && value <= best->goal && value > best->value) {
+            best->address = address + at;
+            best->value = value;
+        }
+    }
+    return true;
+}
+
+void ss_add_landmark(struct ss_places *places, const struct ss_reference *reference, json_t *into)
+{
+    struct ss_graph *graph = places->graph;
+    const struct ss_root *first = reference->root;
+    const char *kind = ss_string(into, "kind");
+    uint64_t missing = 0;
+
+    if (strcmp(kind, root_names[SS_ROOT_MAPPING].kind) &&
+        strcmp(kind, root_names[SS_ROOT_PAGES].kind))
+        return;
+    while (first > graph->roots.list.at && first[-1].kind == first->kind &&
+           first[-1].start + first[-1].bytes == first->start)
+        first--;
+
+    struct landmark best = {.floor = first->start, .goal = reference->address};
+    uint8_t *scratch = malloc(SS_ROOT_PIECE);
+
+    ss_vec_each(root, &graph->roots.list)
+        if (scratch && root->kind == SS_ROOT_GLOBAL)
+            ss_each_readable(graph->heap->source, root, scratch, &missing, find_landmark, &best);
+    free(scratch);
+
+    json_t *symbol = best.value ? ss_json_symbol(graph->heap->host, best.address) : NULL;
+
+    if (symbol) {
+        json_object_set_new(into, "near", symbol);
+        json_object_set_new(into, "near_offset", json_integer(best.goal - best.value));
+    }
+}

@@ -1,0 +1,144 @@
+/* The search over a scanned graph. scan.c fills it. */
+#include "model/roots/graph.h"
+
+struct ss_graph *ss_graph_create(struct ss_heap *heap)
+{
+    struct ss_graph *graph = calloc(1, sizeof(*graph));
+
+    if (!graph) {
+        ss_set_error(heap->log, "out of memory");
+        return NULL;
+    }
+    graph->heap = heap;
+    graph->roots = (struct ss_roots){.heap = heap, .blocks = &graph->blocks};
+    graph->goal_node = SS_NO_NODE;
+    pthread_mutex_init(&graph->lock, NULL);
+    if (ss_blocks_init(&graph->blocks, heap)) {
+        graph->marks = calloc(graph->blocks.nodes + 1, sizeof(*graph->marks));
+        if (graph->marks && ss_edges_init(&graph->edges, graph->blocks.nodes))
+            return graph;
+        ss_set_error(heap->log, "out of memory");
+    }
+    ss_graph_destroy(graph);
+    return NULL;
+}
+
+void ss_graph_destroy(struct ss_graph *graph)
+{
+    if (!graph)
+        return;
+    ss_blocks_deinit(&graph->blocks);
+    ss_edges_deinit(&graph->edges);
+    ss_vec_free(&graph->roots.list);
+    ss_vec_free(&graph->references);
+    free(graph->marks);
+    free(graph->parents);
+    free(graph);
+}
+
+bool ss_graph_set_goal(struct ss_graph *graph, uint64_t start, uint64_t bytes)
+{
+    graph->goal = start;
+    graph->goal_bytes = SS_MAX(bytes, 1);
+    graph->goal_node = ss_node_around(&graph->blocks, start);
+    graph->parents = calloc(graph->blocks.nodes + 1, sizeof(*graph->parents));
+    return graph->parents || ss_no_memory(graph->heap->log);
+}
+
+enum {
+    LOOK_AHEAD = 16,
+    PROGRESS_STEP = 1 << 18
+};
+
+bool ss_graph_flood(struct ss_graph *graph)
+{
+    uint32_t nodes = graph->blocks.nodes, tail = 0;
+    uint32_t *queue = malloc((nodes + 1) * sizeof(*queue));
+    bool going = true;
+
+    if (!queue)
+        return ss_no_memory(graph->heap->log);
+    for (uint32_t node = 0; node < nodes; node++) {
+        if (ss_mark_of(graph, node) == SS_QUEUED) {
+            atomic_store_explicit(&graph->marks[node], SS_REACHED, memory_order_relaxed);
+            queue[tail++] = node;
+        }
+    }
+    for (uint32_t head = 0; going && head < tail && !ss_goal_reached(graph); head++) {
+        struct ss_edge_reader reader = ss_edges_of(&graph->edges, queue[head]);
+
+        if (head + LOOK_AHEAD < tail)
+            __builtin_prefetch(&graph->edges.heads[queue[head + LOOK_AHEAD]]);
+        for (uint32_t to; (to = ss_edge_next(&graph->edges, &reader)) != SS_NO_NODE;) {
+            if (ss_mark_of(graph, to) == SS_UNREACHED) {
+                ss_set_mark(graph, to, SS_REACHED, queue[head]);
+                queue[tail++] = to;
+            }
+        }
+        if (head % PROGRESS_STEP == 0)
+            going = ss_progress(graph->heap->log, "following pointers", head, nodes);
+    }
+    free(queue);
+    return going;
+}
+
+void ss_graph_mark_indirect(struct ss_graph *graph)
+{
+    for (uint32_t from = 0; from < graph->blocks.nodes; from++) {
+        if (ss_mark_of(graph, from) > SS_INDIRECT)
+            continue;
+
+        struct ss_edge_reader reader = ss_edges_of(&graph->edges, from);
+
+        for (uint32_t to; (to = ss_edge_next(&graph->edges, &reader)) != SS_NO_NODE;)
+            if (ss_mark_of(graph, to) == SS_UNREACHED)
+                ss_set_mark(graph, to, SS_INDIRECT, from);
+    }
+}
+
+struct link_search {
+    const struct ss_graph *graph;
+    uint32_t node;
+    struct ss_reference *link;
+};
+
+static bool pass_other_words(void *arg, uint64_t address, const uint8_t *words, size_t bytes)
+{
+    const struct link_search *search = arg;
+
+    for (size_t at = 0; at + 8 <= bytes; at += 8) {
+        uint64_t value = ss_load64(words + at) | search->graph->heap->host->tag_mask;
+
+        if (ss_node_around(&search->graph->blocks, value) == search->node) {
+            search->link->address = address + at;
+            search->link->value = value;
+            return false;
+        }
+    }
+    return true;
+}
+
+bool ss_graph_link_to(struct ss_graph *graph, uint32_t node, struct ss_reference *link)
+{
+    uint32_t parent = graph->parents[node];
+    struct link_search search = {graph, node, link};
+    struct ss_root holder = {0};
+    uint8_t *scratch = malloc(SS_ROOT_PIECE);
+    uint64_t missing = 0;
+
+    link->root = ss_mark_of(graph, node) == SS_ROOTED ? &graph->roots.list.at[parent] : NULL;
+    if (link->root) {
+        holder = *link->root;
+    } else {
+        const struct ss_block *block = ss_block_of(&graph->blocks, parent);
+
+        holder.start = ss_node_address(block, parent);
+        holder.bytes = block->size;
+    }
+
+    bool found = scratch && !ss_each_readable(graph->heap->source, &holder, scratch, &missing,
+                                              pass_other_words, &search);
+
+    free(scratch);
+    return found;
+}

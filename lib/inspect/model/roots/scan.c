@@ -1,0 +1,231 @@
+/* Reads the roots and the live objects, and turns their words into marks and edges. */
+#include "base/parallel.h"
+#include "base/text.h"
+#include "model/roots/graph.h"
+#include "model/slots.h"
+
+/* One thread's state. */
+struct scanner {
+    _Alignas(64) struct ss_graph *graph;
+    /* What is being read: a root, or else the object `from`. */
+    const struct ss_root *root;
+    uint32_t from;
+    struct ss_edge_writer writer;
+    uint8_t *scratch;
+    uint64_t missing, absent;
+};
+
+struct scan {
+    struct scanner scanners[SS_MAX_WORKERS];
+    struct ss_graph *graph;
+    struct ss_field sheaf_cache, sheaf_objects;
+};
+
+static __attribute__((noinline)) bool add_reference(const struct scanner *scanner, uint64_t address,
+                                                    uint64_t value)
+{
+    struct ss_graph *graph = scanner->graph;
+    bool done = true;
+
+    pthread_mutex_lock(&graph->lock);
+    if (graph->reference_count++ < SS_MAX_REFERENCES) {
+        struct ss_reference *reference = ss_vec_add(&graph->references);
+
+        if (reference)
+            *reference = (struct ss_reference){address, value, scanner->root};
+        else
+            done = ss_no_memory(graph->heap->log);
+    }
+    pthread_mutex_unlock(&graph->lock);
+    return done;
+}
+
+static bool find_references(const struct scanner *scanner, uint64_t address, const uint8_t *words,
+                            size_t bytes)
+{
+    const uint64_t tag = scanner->graph->heap->host->tag_mask;
+    const uint64_t goal = scanner->graph->goal, goal_bytes = scanner->graph->goal_bytes;
+
+    for (size_t at = 0; at + 8 <= bytes; at += 8) {
+        uint64_t value = ss_load64(words + at) | tag;
+
+        if (__builtin_expect(value - goal < goal_bytes, 0) &&
+            !add_reference(scanner, address + at, value))
+            return false;
+    }
+    return true;
+}
+
+static bool follow_words(struct scanner *scanner, const uint8_t *words, size_t bytes)
+{
+    struct ss_graph *graph = scanner->graph;
+    const struct ss_blocks blocks = graph->blocks; /* a copy that no store of a mark can alias */
+    const uint64_t tag = graph->heap->host->tag_mask;
+    const uint32_t from = scanner->from;
+
+    for (size_t at = 0; at + 8 <= bytes; at += 8) {
+        uint32_t to = ss_node_around(&blocks, ss_load64(words + at) | tag);
+
+        if (to == SS_NO_NODE || to == from || ss_mark_of(graph, to) != SS_UNREACHED)
+            continue;
+        if (scanner->root)
+            ss_set_mark(graph, to, SS_ROOTED, scanner->root - graph->roots.list.at);
+        else if (ss_mark_of(graph, from) == SS_ROOTED)
+            ss_set_mark(graph, to, SS_QUEUED, from);
+        else if (!ss_edge_add(&graph->edges, &scanner->writer, from, to))
+            return ss_no_memory(graph->heap->log);
+    }
+    return true;
+}
+
+static bool scan_words(void *arg, uint64_t address, const uint8_t *words, size_t bytes)
+{
+    struct scanner *scanner = arg;
+
+    if (scanner->graph->goal_bytes && !find_references(scanner, address, words, bytes))
+        return false;
+    return ss_goal_reached(scanner->graph) || follow_words(scanner, words, bytes);
+}
+
+static bool scan_range(struct scanner *scanner, const struct ss_root *range)
+{
+    struct ss_heap *heap = scanner->graph->heap;
+
+    if (!scanner->scratch && !(scanner->scratch = malloc(SS_ROOT_PIECE)))
+        return ss_no_memory(heap->log);
+    return ss_each_readable(heap->source, range, scanner->scratch,
+                            range->optional ? &scanner->absent : &scanner->missing, scan_words,
+                            scanner);
+}
+
+static bool scan_root(void *arg, size_t index, unsigned worker)
+{
+    struct scan *scan = arg;
+    struct scanner *scanner = &scan->scanners[worker];
+
+    scanner->root = &scan->graph->roots.list.at[index];
+    scanner->from = SS_NO_NODE;
+    return scan_range(scanner, scanner->root);
+}
+
+static void ignore(struct ss_graph *graph, uint32_t node)
+{
+    if (node != graph->goal_node)
+        atomic_store_explicit(&graph->marks[node], SS_IGNORED, memory_order_relaxed);
+}
+
+/* A kernel's sheaves come from kmalloc, and still list the objects that they have handed out. */
+static size_t bytes_to_scan(const struct scan *scan, const struct ss_cache *cache,
+                            const uint8_t *object)
+{
+    uint32_t header = scan->sheaf_objects.offset;
+
+    if (!scan->sheaf_objects.exists || !(cache->flags & SLABSCOPE_KMALLOC) ||
+        cache->object_size <= header || scan->sheaf_cache.offset + 8 > header)
+        return cache->object_size;
+
+    uint64_t owner_at = ss_get(scan->sheaf_cache, object);
+    const struct ss_cache *owner = owner_at ? ss_cache_at(scan->graph->heap, owner_at) : NULL;
+    bool is_sheaf = owner && owner->sheaf_capacity &&
+                    header + 8ULL * owner->sheaf_capacity <= cache->object_size;
+
+    return is_sheaf ? header : cache->object_size;
+}
+
+static bool scan_slab(void *arg, const struct ss_slots *slots, unsigned worker)
+{
+    struct scan *scan = arg;
+    struct scanner *scanner = &scan->scanners[worker];
+    struct ss_graph *graph = scan->graph;
+    const struct ss_block *block = &graph->blocks.at[ss_block_index(graph->heap, slots)];
+
+    scanner->root = NULL;
+    for (uint32_t slot = 0; slot < slots->slab->objects; slot++) {
+        uint32_t node = scanner->from = block->node + slot;
+
+        if (!slots->bytes || ss_is_free(slots->state[slot])) {
+            ignore(graph, node);
+            continue;
+        }
+
+        const uint8_t *object = ss_object_bytes(slots, slot);
+
+        if (!scan_words(scanner, ss_node_address(block, node), object,
+                        bytes_to_scan(scan, slots->cache, object)))
+            return false;
+        if (scanner->writer.last)
+            ss_edges_close(&graph->edges, &scanner->writer, node);
+    }
+    return true;
+}
+
+/* A large allocation or a guarded object. */
+static bool scan_single(void *arg, size_t index, unsigned worker)
+{
+    struct scan *scan = arg;
+    struct scanner *scanner = &scan->scanners[worker];
+    const struct ss_heap *heap = scan->graph->heap;
+    const struct ss_block *block = &scan->graph->blocks.at[heap->slabs.count + index];
+    uint64_t skew = -block->first & 7;
+
+    if (index >= heap->large.count && !heap->guarded.at[index - heap->large.count].live) {
+        ignore(scan->graph, block->node);
+        return true;
+    }
+    scanner->root = NULL;
+    scanner->from = block->node;
+    if (block->size > skew && !scan_range(scanner, &(struct ss_root){.start = block->first + skew,
+                                                                     .bytes = block->size - skew}))
+        return false;
+    ss_edges_close(&scan->graph->edges, &scanner->writer, block->node);
+    return true;
+}
+
+static bool scan_all(struct scan *scan)
+{
+    struct ss_graph *graph = scan->graph;
+    struct ss_heap *heap = graph->heap;
+    bool threads = heap->source->concurrent;
+
+    return ss_parallel(heap->log, "scanning roots", graph->roots.list.count, threads, scan_root,
+                       scan) &&
+           ss_each_slab(heap, "scanning objects",
+                        SS_PASS_BYTES | SS_PASS_THREADS | SS_PASS_ALL_CACHES, scan_slab, scan) &&
+           ss_parallel(heap->log, "scanning large objects", heap->large.count + heap->guarded.count,
+                       threads, scan_single, scan);
+}
+
+bool ss_graph_scan(struct ss_graph *graph)
+{
+    struct ss_host *host = graph->heap->host;
+    struct scan scan = {.graph = graph};
+    uint64_t missing = 0;
+
+    if (!(host->is_kernel ? ss_find_kernel_roots : ss_find_process_roots)(&graph->roots))
+        return false;
+    if (host->is_kernel) {
+        scan.sheaf_cache = ss_field(host->types, "slab_sheaf", "cache");
+        scan.sheaf_objects = ss_field(host->types, "slab_sheaf", "objects");
+    }
+    for (size_t i = 0; i < SS_MAX_WORKERS; i++)
+        scan.scanners[i].graph = graph;
+
+    bool scanned = scan_all(&scan);
+
+    for (size_t i = 0; i < SS_MAX_WORKERS; i++) {
+        missing += scan.scanners[i].missing;
+        graph->absent_bytes += scan.scanners[i].absent;
+        free(scan.scanners[i].scratch);
+    }
+    ss_vec_each(root, &graph->roots.list)
+        graph->root_bytes += root->bytes;
+    if (missing)
+        ss_note(host->log, SS_NOTE_UNREADABLE,
+                "%s of memory that can hold pointers is missing: what it holds looks unreachable",
+                SS_BYTES(missing));
+    if (host->source->changing)
+        ss_note(host->log, SS_NOTE_IN_FLIGHT,
+                "the target ran during the scan, so pointers that moved were missed: trust only "
+                "what a second run or a dump confirms");
+    return scanned && ss_graph_flood(graph);
+}
