@@ -3,7 +3,8 @@ import os
 
 import pytest
 
-LEVELS = ["local", "guest", "kernels"]
+# The markers that each level leaves out.
+LEVELS = {"local": ["full", "guest", "kernels"], "guest": ["kernels"], "kernels": []}
 
 # No test may reach a debug info server, or inherit allocator settings.
 for name in list(os.environ):
@@ -14,12 +15,12 @@ pytest.register_assert_rewrite("support")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--level", choices=LEVELS, default="local",
+    parser.addoption("--level", choices=list(LEVELS), default="local",
                      help="local needs no root and no network; the others boot kernels")
 
 
 def pytest_collection_modifyitems(config, items):
-    above = LEVELS[LEVELS.index(config.getoption("level")) + 1:]
+    above = LEVELS[config.getoption("level")]
     left_out = {item for item in items if any(item.get_closest_marker(m) for m in above)}
     config.hook.pytest_deselected(items=list(left_out))
     items[:] = [item for item in items if item not in left_out]

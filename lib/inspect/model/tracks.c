@@ -24,8 +24,16 @@ void ss_track_frames(const struct ss_heap *heap, struct ss_track *track)
 {
     if (!track->depth && track->handle)
         track->depth = heap->host->ops->stack(heap->host, track->handle, track->frames);
-    if (!track->depth && track->caller)
-        track->frames[track->depth++] = track->caller;
+    for (uint32_t i = 0; i < track->depth; i++)
+        if (track->frames[i] == track->caller)
+            return;
+    if (!track->caller)
+        return;
+    /* The kernel skips a fixed number of frames, and after a tail call the caller is one of them.
+     */
+    track->depth = SS_MIN(track->depth + 1, (uint32_t)SS_MAX_FRAMES);
+    memmove(track->frames + 1, track->frames, (track->depth - 1) * sizeof(track->frames[0]));
+    track->frames[0] = track->caller;
 }
 
 bool ss_read_large_track(const struct ss_heap *heap, const struct ss_page *large,
