@@ -7,6 +7,8 @@ inspect_sources += \
 	%D%/internal.h \
 	%D%/lines.c \
 	%D%/locate.c \
+	%D%/module_file.c \
+	%D%/module_file.h \
 	%D%/names.c \
 	%D%/names.h \
 	%D%/symbol_table.c \

@@ -3,8 +3,10 @@
 #include <elf.h>
 
 #include "base/search.h"
+#include "knowledge/dwarf/module_file.h"
 #include "knowledge/kernel/list.h"
 #include "knowledge/kernel/variables.h"
+#include "source/kernel/bytes.h"
 
 enum {
     MAX_MODULES = 8192,
@@ -24,7 +26,8 @@ struct module_symbol {
 struct module {
     uint64_t address, tables;
     char name[64];
-    bool symbols_read;
+    bool symbols_read, file_sought;
+    struct ss_module_file *file;
     SS_VEC(struct module_symbol) symbols;
 };
 
@@ -232,13 +235,50 @@ static bool symbol_at(struct ss_symbols *symbols, uint64_t address, struct ss_sy
     return true;
 }
 
+/* Its note is loaded with the module, but older kernels keep no pointer to it. */
+static struct ss_build_id find_build_id(struct modules *self, const struct module *module)
+{
+    static const struct {
+        Elf64_Nhdr header;
+        char name[4];
+    } start = {{4, 20, NT_GNU_BUILD_ID}, "GNU"};
+    struct ss_build_id id = {0};
+    struct ss_bytes bytes;
+
+    ss_vec_each(area, &self->areas) {
+        if (*id.text || area->module != module ||
+            !ss_bytes_fetch(&bytes, self->source, area->start, area->end - area->start))
+            continue;
+
+        const uint8_t *note = memmem(bytes.at, bytes.size, &start, sizeof(start));
+
+        if (note)
+            id = ss_build_id_in(note, bytes.at + bytes.size - note);
+        ss_bytes_release(&bytes);
+    }
+    return id;
+}
+
 static size_t lines_at(struct ss_symbols *symbols, uint64_t pc, struct ss_line *lines, size_t max)
 {
-    const struct ss_image *image = self_of(symbols)->image;
+    struct modules *self = self_of(symbols);
+    struct ss_symbols *own = self->image->symbols;
+    struct ss_symbol function;
 
-    if (!image->symbols->ops->lines_at || pc - image->text >= SS_MAX_IMAGE)
+    if (!symbol_at(symbols, pc, &function) || !function.name)
         return 0;
-    return image->symbols->ops->lines_at(image->symbols, pc, lines, max);
+    if (!function.module)
+        return own->ops->lines_at ? own->ops->lines_at(own, pc, lines, max) : 0;
+
+    struct module *module = area_around(self, pc)->module;
+
+    if (!module->file_sought) {
+        struct ss_build_id id = find_build_id(self, module);
+
+        module->file = ss_module_file_find(&id, module->name, self->image->vmlinux);
+        module->file_sought = true;
+    }
+    return module->file ? ss_module_file_lines(module->file, &function, pc, lines, max) : 0;
 }
 
 static void destroy(struct ss_symbols *symbols)
@@ -249,6 +289,7 @@ static void destroy(struct ss_symbols *symbols)
         ss_vec_each(symbol, &(*module)->symbols)
             free(symbol->name);
         ss_vec_free(&(*module)->symbols);
+        ss_module_file_close((*module)->file);
         free(*module);
     }
     ss_vec_free(&self->known);
