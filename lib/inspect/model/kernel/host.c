@@ -39,13 +39,18 @@ static bool holds_stacks(void *arg, uint64_t pools)
 
 static void find_depot(struct ss_kernel *kernel)
 {
-    uint64_t pools =
-        ss_find_variable(&kernel->image, "stack_pools", "stack_depot_fetch", holds_stacks, kernel)
-            ?: ss_find_variable(&kernel->image, "stack_slabs", NULL, NULL, NULL);
+    static const char *const variables_and_users[][2] = {{"stack_pools", "depot_fetch_stack"},
+                                                         {"stack_slabs", "stack_depot_fetch"}};
 
-    if (!pools || !holds_stacks(kernel, pools))
-        ss_note(kernel->host.log, SS_NOTE_INFO,
-                "the kernel's stack depot cannot be read, so tracks show only their caller");
+    for (size_t i = 0; i < SS_COUNT(variables_and_users); i++) {
+        uint64_t pools = ss_find_variable(&kernel->image, variables_and_users[i][0],
+                                          variables_and_users[i][1], holds_stacks, kernel);
+
+        if (pools && holds_stacks(kernel, pools))
+            return;
+    }
+    ss_note(kernel->host.log, SS_NOTE_INFO,
+            "the kernel's stack depot cannot be read, so tracks show only their caller");
 }
 
 static size_t stack(struct ss_host *host, uint32_t handle, uint64_t frames[SS_MAX_FRAMES])

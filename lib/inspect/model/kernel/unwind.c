@@ -134,6 +134,26 @@ static bool step_by_orc(const struct orc *orc, struct ss_frame *frame)
     return true;
 }
 
+static bool is_thunk(struct ss_kernel *kernel, uint64_t pc)
+{
+    struct ss_symbol symbol;
+
+    return ss_symbol_at(kernel->image.symbols, pc, &symbol) && strstr(symbol.name, "_thunk");
+}
+
+/* ORC says nothing of a retpoline. It has no frame, but may have called itself once. */
+static bool step_out_of_thunk(struct ss_kernel *kernel, struct ss_frame *frame)
+{
+    uint64_t caller;
+
+    if (!is_thunk(kernel, frame->pc) || !ss_read64(kernel->host.source, frame->sp, &caller) ||
+        !(caller >> 63))
+        return false;
+    frame->pc = caller - 1;
+    frame->sp += 8;
+    return true;
+}
+
 static bool step_by_frame_pointer(struct ss_kernel *kernel, struct ss_frame *frame)
 {
     struct ss_symbol symbol;
@@ -174,7 +194,7 @@ bool ss_any_frame(struct ss_kernel *kernel, struct ss_frame frame, ss_code_fn *w
             return false; /* user mode */
         if (wanted(kernel, frame.pc))
             return true;
-        if (has_orc ? !step_by_orc(&orc, &frame) : !step_by_frame_pointer(kernel, &frame))
+        if (has_orc ? !step_by_orc(&orc, &frame) && !step_out_of_thunk(kernel, &frame) : !step_by_frame_pointer(kernel, &frame))
             break;
     }
     return any_word(kernel, frame.sp, wanted);
