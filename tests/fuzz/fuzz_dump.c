@@ -32,7 +32,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     if (!memory && !log.error[0])
         abort();
-    for (int i = 0; memory && i < MAX_RUNS && (run = memory->ops->next_run(memory, &address)); i++) {
+    for (int i = 0; memory && i < MAX_RUNS && (run = memory->ops->next_run(memory, &address));
+         i++) {
         read_run(memory, address, run);
         address += run;
     }

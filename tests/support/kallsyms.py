@@ -49,7 +49,8 @@ def tables(symbols, at, rule="from-base", order="addresses-last", wide=False):
             "token_table": b"".join(words),
             "token_index": struct.pack("<256H", *(sum(map(len, words[:i])) for i in range(256)))}
     content, places = b"", {}
-    for part, data in (addresses | rest if order == "addresses-first" else rest | addresses).items():
+    parts = addresses | rest if order == "addresses-first" else rest | addresses
+    for part, data in parts.items():
         content += bytes(-len(content) % 8)
         places[part] = at + len(content)
         content += data or offsets(places[part])

@@ -93,10 +93,10 @@ class Toy(Machine):
         pc = self.functions[name] = self.store(bytes(8 * len(variables)))
         for target in map(self.variables.get, variables):
             pages = (target >> 12) - (pc >> 12)
+            adrp = 0x90000000 | (pages & 3) << 29 | (pages >> 2 & 0x7FFFF) << 5
             self.write(self.physical(pc),
-                       struct.pack("<4si", b"\x90\x48\x8d\x3d", target - pc - 8) if self.x86 else
-                       struct.pack("<II", 0x90000000 | (pages & 3) << 29 | (pages >> 2 & 0x7FFFF) << 5,
-                                   0x91000000 | (target & 0xFFF) << 10))
+                       struct.pack("<4si", b"\x90\x48\x8d\x3d", target - pc - 8) if self.x86
+                       else struct.pack("<II", adrp, 0x91000000 | (target & 0xFFF) << 10))
             pc += 8
 
     def _add_memory_map(self):
@@ -108,7 +108,8 @@ class Toy(Machine):
         sections = self.allocate(self.page_size, self.page_size)
         self.put(sections + 16 * (RAM >> self.section_bits), "mem_section",
                  section_mem_map=self.vmemmap | 7)
-        self.roots = self.direct + self.physical(self.store(struct.pack("<Q", self.direct + sections)))
+        self.roots = self.direct + self.allocate(8)
+        self.write(self.physical(self.roots), struct.pack("<Q", self.direct + sections))
 
     def _add_cpus(self):
         template = self.variables["runqueues"] = self.store(bytes(PER_CPU_SIZE))

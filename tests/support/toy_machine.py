@@ -9,7 +9,7 @@ WORD = (1 << 64) - 1
 
 
 class Machine:
-    """All of its RAM is mapped twice: in the direct map, and as the image's data behind the text."""
+    """Its RAM is mapped twice: in the direct map, and as the image's data behind the text."""
 
     def __init__(self, arch, page_size, address_bits):
         self.arch, self.page_size, self.address_bits = arch, page_size, address_bits

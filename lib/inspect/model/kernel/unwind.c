@@ -194,7 +194,8 @@ bool ss_any_frame(struct ss_kernel *kernel, struct ss_frame frame, ss_code_fn *w
             return false; /* user mode */
         if (wanted(kernel, frame.pc))
             return true;
-        if (has_orc ? !step_by_orc(&orc, &frame) && !step_out_of_thunk(kernel, &frame) : !step_by_frame_pointer(kernel, &frame))
+        if (has_orc ? !step_by_orc(&orc, &frame) && !step_out_of_thunk(kernel, &frame)
+                    : !step_by_frame_pointer(kernel, &frame))
             break;
     }
     return any_word(kernel, frame.sp, wanted);
