@@ -1,6 +1,6 @@
 """A made-up Linux of a few pages, for the layouts and machines that no packaged kernel has.
 
-It has one cache, `toy`, alias `plaything`: a full slab of two pages, a partial one, and one that
+Its cache `toy`, alias `plaything`, has a full slab of two pages, a partial one, and one that
 the last CPU holds. `live` is what it planted.
 """
 import struct
@@ -45,7 +45,7 @@ STRUCTS = {
     "rq": [("idle", 8), ("cpu", 4)],
 }
 CPUS = 2
-PER_CPU_SIZE = 64
+PER_CPU_SIZE = 96
 
 
 class Toy(Machine):
@@ -151,11 +151,15 @@ class Toy(Machine):
         self.put(partial_at, "page", lru__next=node + 8, lru__prev=node + 8)
         self.put(self.physical(node), "kmem_cache_node", nr_partial=1, partial__next=partial + 8,
                  partial__prev=partial + 8, nr_slabs=3, total_objects=self.total)
-        link = self.cache + self.types.offset("kmem_cache", "list")
-        head = self.variables["slab_caches"] = self.store(struct.pack("<QQ", link, link))
+        first = self.new("kmem_cache", size=SIZE, object_size=SIZE, inuse=SIZE, align=8, oo__x=1,
+                         name=self.store(b"kmem_cache\0"),
+                         cpu_slab=self.variables["runqueues"] + 64)
+        link, last = (c + self.types.offset("kmem_cache", "list") for c in (self.cache, first))
+        head = self.variables["slab_caches"] = self.store(struct.pack("<QQ", link, last))
+        self.write(self.physical(last), struct.pack("<QQ", head, link))
         self.put(self.physical(self.cache), "kmem_cache", size=SIZE, object_size=SIZE, inuse=SIZE,
                  align=8, refcount=2, oo__x=self.page_size // SIZE, name=self.store(b"toy\0"),
-                 cpu_slab=self.variables["runqueues"] + 32, node=node, list__next=head,
+                 cpu_slab=self.variables["runqueues"] + 32, node=node, list__next=last,
                  list__prev=head, kobj__kset=self._add_sysfs())
 
     def _add_sysfs(self):
