@@ -29,5 +29,5 @@ def test_what_is_left_is_shown_and_nothing_is_blamed(kernel, name, form, tmp_pat
         for cache in json.loads(done.stdout)["caches"] if done.returncode == 3 else []:
             if cache["exact"]:
                 assert cache["live_objects"] == truth[cache["address"]]["live_objects"]
-    assert statuses[-1] == 2
+    assert (statuses[0], statuses[-1]) == (3, 2)
     cut.unlink()

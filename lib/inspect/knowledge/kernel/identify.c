@@ -9,6 +9,7 @@
 
 enum {
     MAX_NOTES = 4096,
+    USUAL_DATA = 16 << 20,
     MAX_BANNER = 512,
     MAX_VMCOREINFO = 8192
 };
@@ -193,6 +194,19 @@ static bool load_types(struct ss_image *image)
     return image->types || lacks_debug_info(image, "BTF that can be read");
 }
 
+/* What lies behind the image is not at the same distance from its physical address. */
+static void trim_window(struct ss_image *image)
+{
+    uint64_t end;
+
+    if (!image->machine || !image->machine->image.size)
+        return;
+    if (ss_address_of(image->symbols, "_end", &end))
+        image->machine->image.size = end - image->text;
+    else if (ss_address_of(image->symbols, "_einittext", &end))
+        image->machine->image.size = end - image->text + USUAL_DATA;
+}
+
 bool ss_identify_kernel(struct ss_image *image, const char *debug_file)
 {
     if (debug_file && !(image->vmlinux = ss_binary_open(image->log, debug_file)))
@@ -204,6 +218,7 @@ bool ss_identify_kernel(struct ss_image *image, const char *debug_file)
         use_vmlinux_symbols(image);
     if (!image->symbols && !use_kallsyms(image))
         return lacks_debug_info(image, "a table of symbols (kallsyms)");
+    trim_window(image);
     return load_types(image);
 }
 

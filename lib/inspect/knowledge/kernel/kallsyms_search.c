@@ -189,7 +189,7 @@ bool ss_kallsyms_search(const struct ss_image *image, uint64_t *from,
 {
     struct search search = {image, *from, place, malloc(CHUNK + sizeof(DIGITS))};
 
-    if (search.buffer && image->machine)
+    if (search.buffer && image->machine && !image->machine->image.size)
         ss_each_mapping(&image->machine->paging, *from, image->text + SS_MAX_IMAGE - 1,
                         search_range, &search);
     else if (search.buffer)

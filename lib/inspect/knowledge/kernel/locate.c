@@ -28,49 +28,66 @@ static bool is_plausible(const struct ss_paging *paging)
            paging->address_bits >= 36 && paging->address_bits <= 57;
 }
 
-static bool paging_from_vmcoreinfo(const char *text, struct ss_paging *paging)
+/* Also gives the distance of the image's addresses from their physical ones. */
+static bool paging_from_vmcoreinfo(const char *text, struct ss_paging *paging, uint64_t *offset)
 {
-    uint64_t root, base, page_size = ss_vmcoreinfo_or(text, "PAGESIZE", 0);
+    uint64_t page_size = ss_vmcoreinfo_or(text, "PAGESIZE", 0);
 
     paging->page_shift = page_size ? __builtin_ctzll(page_size) : 0;
-    if (!ss_vmcoreinfo_number(text, "SYMBOL(swapper_pg_dir)", &root))
-        return false;
     if (paging->memory->arch == SS_X86_64) {
-        if (!ss_vmcoreinfo_number(text, "NUMBER(phys_base)", &base))
-            return false;
-        paging->root = root - X86_IMAGE_AREA + base;
+        *offset = X86_IMAGE_AREA - ss_vmcoreinfo_or(text, "NUMBER(phys_base)", 0);
         paging->address_bits = ss_vmcoreinfo_or(text, "NUMBER(pgtable_l5_enabled)", 0) ? 57 : 48;
         paging->encrypted = ss_vmcoreinfo_or(text, "NUMBER(sme_mask)", 0);
     } else {
-        if (!ss_vmcoreinfo_number(text, "NUMBER(kimage_voffset)", &base))
-            return false;
-        paging->root = root - base;
+        *offset = ss_vmcoreinfo_or(text, "NUMBER(kimage_voffset)", 0);
         paging->address_bits = ss_vmcoreinfo_or(text, "NUMBER(VA_BITS)", 0);
         /* A CPU with fewer bits drops a level, but with 64K pages it uses the end of the root. */
         if (paging->page_shift != 16)
             paging->address_bits =
                 64 - ss_vmcoreinfo_or(text, "NUMBER(TCR_EL1_T1SZ)", 64 - paging->address_bits);
     }
+    paging->root = ss_vmcoreinfo_or(text, "SYMBOL(swapper_pg_dir)", 0) - *offset;
+    return is_plausible(paging);
+}
 
+static bool maps_itself(const struct ss_paging *paging, uint64_t offset)
+{
     uint64_t physical;
 
-    return is_plausible(paging) && ss_translate(paging, root, &physical) &&
-           physical == paging->root;
+    return ss_translate(paging, paging->root + offset, &physical) && physical == paging->root;
+}
+
+static bool has_its_release(struct ss_memory *memory, const char *text, uint64_t offset)
+{
+    char release[65], names[4 * sizeof(release)];
+
+    return ss_vmcoreinfo_text(text, "OSRELEASE", release, sizeof(release)) &&
+           ss_memory_read(memory, ss_vmcoreinfo_or(text, "SYMBOL(init_uts_ns)", 0) - offset, names,
+                          sizeof(names)) &&
+           memmem(names, sizeof(names), release, strlen(release) + 1);
 }
 
 bool ss_adopt_vmcoreinfo(struct ss_image *image, const char *text)
 {
-    struct ss_paging paging = {image->machine ? image->machine->paging.memory : NULL};
-    uint64_t start;
+    struct ss_machine *machine = image->machine;
+    struct ss_paging paging = {machine ? machine->paging.memory : NULL};
+    uint64_t start, offset;
 
-    if (!ss_vmcoreinfo_number(text, "SYMBOL(_stext)", &start) ||
-        (paging.memory && !paging_from_vmcoreinfo(text, &paging)) ||
-        !(image->vmcoreinfo = strdup(text)))
+    if (!ss_vmcoreinfo_number(text, "SYMBOL(_stext)", &start))
         return false;
-    if (image->machine)
-        image->machine->paging = paging;
+    if (machine) {
+        if (!paging_from_vmcoreinfo(text, &paging, &offset))
+            return false;
+        /* Page tables made at boot lie at the end of memory, which is what a cut file lacks. */
+        if (!maps_itself(&paging, offset)) {
+            if (!paging.memory->cut || !has_its_release(paging.memory, text, offset))
+                return false;
+            machine->image = (struct ss_window){start, SS_MAX_IMAGE, offset};
+        }
+        machine->paging = paging;
+    }
     image->text = start;
-    return true;
+    return (image->vmcoreinfo = strdup(text));
 }
 
 static struct ss_paging paging_from_registers(struct ss_memory *memory)
@@ -218,7 +235,7 @@ bool ss_locate_kernel(struct ss_image *image)
     if (ss_adopt_vmcoreinfo(image, note) || locate_by_registers(image) || locate_by_search(image))
         return true;
     if (note)
-        return ss_image_lacks(image, "the page tables that its VMCOREINFO names",
+        return ss_image_lacks(image, "the kernel's image or its page tables",
                               "it is damaged, or was filtered too much");
     return ss_image_lacks(image, "a Linux kernel that can be found: it has no VMCOREINFO",
                           "dump a guest that has finished booting, with QEMU's -device vmcoreinfo");

@@ -89,10 +89,15 @@ static bool take_kset_from_slab(void *arg, const struct ss_page *page, const voi
 static uint64_t find_kset(struct sysfs *sysfs)
 {
     struct ss_host *host = sysfs->host;
+    uint64_t last;
 
-    if (!ss_read_variable(&ss_kernel_of(host)->image, "slab_kset", 8, &sysfs->found_kset))
-        for (size_t part = 0; part < host->scan_parts && !sysfs->found_kset; part++)
-            ss_kernel_scan(host, part, take_kset_from_slab, sysfs);
+    if (ss_read_variable(&ss_kernel_of(host)->image, "slab_kset", 8, &sysfs->found_kset))
+        return sysfs->found_kset;
+    if (host->cache_list && ss_read64(host->source, host->cache_list + 8, &last))
+        ss_read_field(host->source, last - ss_field(host->types, "kmem_cache", "list").offset,
+                      sysfs->kset, &sysfs->found_kset);
+    for (size_t part = 0; part < host->scan_parts && !sysfs->found_kset; part++)
+        ss_kernel_scan(host, part, take_kset_from_slab, sysfs);
     return sysfs->found_kset;
 }
 

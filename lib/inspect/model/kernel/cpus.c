@@ -49,16 +49,17 @@ static bool is_offsets(void *arg, uint64_t address)
                                                     is_run_queues, recovery));
 }
 
-/* Each CPU's run queue has its number. */
-static uint64_t count_run_queues(struct recovery *recovery, uint64_t offsets)
+/* A CPU's run queue has its number, if the dump has the queue. Absent CPUs all have one offset. */
+static bool is_cpu(const struct recovery *recovery, uint64_t offsets, uint64_t cpu)
 {
-    uint64_t count = 0, offset;
+    struct ss_source *source = recovery->kernel->host.source;
+    uint64_t pair[2], word;
 
-    while (count <= SS_MAX_CPUS &&
-           ss_read64(recovery->kernel->host.source, offsets + 8 * count, &offset) &&
-           is_run_queue(recovery, recovery->run_queues + offset, count))
-        count++;
-    return count;
+    if (!ss_read(source, offsets + 8 * cpu, pair, sizeof(pair)))
+        return false;
+    if (ss_read64(source, recovery->run_queues + pair[0] + recovery->cpu.offset, &word))
+        return is_run_queue(recovery, recovery->run_queues + pair[0], cpu);
+    return pair[0] && pair[0] != pair[1];
 }
 
 static uint64_t count_cpus(struct recovery *recovery, uint64_t offsets)
@@ -70,7 +71,11 @@ static uint64_t count_cpus(struct recovery *recovery, uint64_t offsets)
         return 1;
     if (ss_read_variable(image, "nr_cpu_ids", 4, &count))
         return count;
-    return is_offsets(recovery, offsets) ? count_run_queues(recovery, offsets) : 0;
+    if (!is_offsets(recovery, offsets))
+        return 0;
+    for (count = 1; count <= SS_MAX_CPUS && is_cpu(recovery, offsets, count);)
+        count++;
+    return count;
 }
 
 static bool within_limit(struct ss_kernel *kernel, uint64_t count, const char *what, int limit)

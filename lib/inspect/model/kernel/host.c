@@ -18,7 +18,7 @@ static bool begin(struct ss_host *host)
 {
     struct ss_kernel *kernel = ss_kernel_of(host);
 
-    host->scan_incomplete = false;
+    host->scan_incomplete = kernel->sections_lost;
     if (!host->source->live)
         return true;
     kernel->busy_counted = false;
@@ -117,13 +117,36 @@ static bool describe_host(struct ss_kernel *kernel)
     host->identity = image->release;
     host->slab_type = has_own_struct ? "slab" : "page";
     host->tag_mask = ss_tag_mask(image->source->arch);
-    host->cache_list = ss_find_variable(image, "slab_caches", NULL, NULL, NULL);
     host->symbols = ss_kernel_symbols(image);
     if (!image->names_variables)
         ss_note(host->log, SS_NOTE_INFO,
                 "this kernel names only its functions (no CONFIG_KALLSYMS_ALL): without its "
                 "vmlinux, no view can name a global variable or start from one");
     return host->symbols || ss_no_memory(host->log);
+}
+
+/* The first cache ever made is the last on the list. */
+static bool heads_caches(void *arg, uint64_t head)
+{
+    const struct ss_host *host = arg;
+    uint64_t last, next, name;
+    char text[sizeof("kmem_cache")];
+
+    return ss_read64(host->source, head + 8, &last) && ss_read64(host->source, last, &next) &&
+           next == head &&
+           ss_read_field(host->source, last - ss_field(host->types, "kmem_cache", "list").offset,
+                         ss_field(host->types, "kmem_cache", "name"), &name) &&
+           ss_read_string(host->source, name, text, sizeof(text)) && !strcmp(text, "kmem_cache");
+}
+
+/* Slabs lead to the caches, unless their descriptors are lost. */
+static uint64_t find_cache_list(struct ss_kernel *kernel)
+{
+    const struct ss_machine *machine = kernel->image.machine;
+
+    return ss_find_variable(&kernel->image, "slab_caches",
+                            machine && machine->paging.memory->cut ? "slab_start" : NULL,
+                            heads_caches, &kernel->host);
 }
 
 /* Takes over `source`, which may be NULL. */
@@ -147,6 +170,7 @@ static struct ss_host *open_kernel(struct ss_source *source, struct ss_machine *
         destroy(&kernel->host);
         return NULL;
     }
+    kernel->host.cache_list = find_cache_list(kernel);
     ss_find_kfence(kernel);
     kernel->image.origin = "the target"; /* the caller's string may not last */
     return &kernel->host;

@@ -34,6 +34,7 @@ struct ss_kernel {
 
     struct ss_page_layout page;
     SS_VEC(struct ss_section) sections;
+    bool sections_lost; /* so `sections` is a guess, and may be empty */
     uint64_t direct_base;
     struct ss_kfence kfence;
 

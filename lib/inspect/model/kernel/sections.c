@@ -61,23 +61,30 @@ static size_t count_parts(const struct ss_kernel *kernel, const struct table *ta
     return kernel->sections.count * ((1U << table->page_bits) / SS_PART_PAGES);
 }
 
-static bool add_sections(struct ss_kernel *kernel, const struct table *table, uint64_t root,
-                         const uint8_t *sections)
+static bool add_section(struct ss_kernel *kernel, const struct table *table, uint64_t number,
+                        uint64_t map)
+{
+    uint64_t first = number << table->page_bits;
+    struct ss_section *section;
+
+    if (count_parts(kernel, table) >= MAX_PARTS || first >> (MAX_PHYSICAL_BITS - kernel->page_shift))
+        return ss_fail(kernel->host.log, "%s claims more memory than the limit of %d TiB",
+                       kernel->image.origin, 1 << (kernel->page_shift - 6));
+    if (!(section = ss_vec_add(&kernel->sections)))
+        return ss_no_memory(kernel->host.log);
+    *section = (struct ss_section){first, first + (1U << table->page_bits), map};
+    return true;
+}
+
+static bool add_root(struct ss_kernel *kernel, const struct table *table, uint64_t root,
+                     const uint8_t *sections)
 {
     for (uint64_t i = 0; i < table->per_root; i++) {
         uint64_t map = ss_get(table->map, sections + i * table->section_size);
-        uint64_t first = (root * table->per_root + i) << table->page_bits;
-        struct ss_section *section;
 
-        if ((map & HAS_MAP_AND_ONLINE) != HAS_MAP_AND_ONLINE ||
-            first >> (MAX_PHYSICAL_BITS - kernel->page_shift))
-            continue;
-        if (count_parts(kernel, table) >= MAX_PARTS)
-            return ss_fail(kernel->host.log, "%s claims more memory than the limit of %d TiB",
-                           kernel->image.origin, 1 << (kernel->page_shift - 6));
-        if (!(section = ss_vec_add(&kernel->sections)))
-            return ss_no_memory(kernel->host.log);
-        *section = (struct ss_section){first, first + (1U << table->page_bits), map & ~MAP_FLAGS};
+        if ((map & HAS_MAP_AND_ONLINE) == HAS_MAP_AND_ONLINE &&
+            !add_section(kernel, table, root * table->per_root + i, map & ~MAP_FLAGS))
+            return false;
     }
     return true;
 }
@@ -94,53 +101,114 @@ static bool read_roots(struct ss_kernel *kernel, const struct table *table, uint
         whole = ss_read(source, table->roots + 8 * first, roots, 8 * count);
         for (size_t i = 0; whole && i < count; i++) {
             whole = !roots[i] || ss_read(source, roots[i], page, kernel->host.page_size);
-            if (whole && roots[i] && !add_sections(kernel, table, first + i, page))
+            if (whole && roots[i] && !add_root(kernel, table, first + i, page))
                 return false;
         }
     }
-    if (!kernel->sections.count)
-        return ss_image_lacks(&kernel->image, "the table of memory sections",
-                              "it is damaged, or the kernel had not finished booting");
-    if (!whole)
-        ss_note(kernel->host.log, SS_NOTE_UNREADABLE,
-                "the table of memory sections is incomplete, so slabs may be missing");
+    kernel->sections_lost = !whole || !kernel->sections.count;
     return true;
 }
 
-/* The table of roots lies in the direct map, so its translation gives that away. */
-static bool find_direct_map(struct ss_kernel *kernel, uint64_t roots)
+/* From the first physical address that the source has to the end of the last. */
+static void stored_range(const struct ss_kernel *kernel, uint64_t *first, uint64_t *end)
 {
-    struct ss_machine *machine = kernel->image.machine;
-    uint64_t physical, end, frames;
+    struct ss_memory *memory = kernel->image.machine ? kernel->image.machine->paging.memory : NULL;
 
-    if (machine && ss_translate(&machine->paging, roots, &physical)) {
-        uint64_t first = kernel->sections.at[0].first_pfn << kernel->page_shift;
+    *first = *end = 0;
+    if (!memory || !memory->ops->next_run || !memory->ops->next_run(memory, first))
+        return;
+    for (uint64_t at = *first, size; (size = memory->ops->next_run(memory, &at)); at = *end)
+        *end = at + size;
+}
 
-        end = kernel->sections.at[kernel->sections.count - 1].end_pfn << kernel->page_shift;
-        machine->direct_base = kernel->direct_base = roots - physical;
-        machine->direct_start = machine->direct_base + first;
-        machine->direct_size = end - first;
+/* Where the descriptor of frame 0 would be, if all descriptors form one array; or 0. */
+static uint64_t find_vmemmap(const struct ss_kernel *kernel)
+{
+    const char *keys = kernel->image.vmcoreinfo;
+    uint64_t start;
+
+    if (ss_vmcoreinfo_number(keys, "SYMBOL(vmemmap)", &start) ||
+        ss_read_variable(&kernel->image, "vmemmap_base", 8, &start))
+        return start;
+    if (!ss_vmcoreinfo_number(keys, "NUMBER(VMEMMAP_START)", &start))
+        return 0;
+    return start - ((int64_t)ss_vmcoreinfo_or(keys, "NUMBER(PHYS_OFFSET)", 0) >> kernel->page_shift) *
+                       kernel->page.size;
+}
+
+/* Without the table, every section that may exist is tried. */
+static bool guess_sections(struct ss_kernel *kernel, const struct table *table)
+{
+    uint64_t first, end, frames, map = find_vmemmap(kernel);
+
+    ss_note(kernel->host.log, SS_NOTE_UNREADABLE,
+            "the table of memory sections is missing, so slabs may be missing too");
+    stored_range(kernel, &first, &end);
+    if (!ss_read_variable(&kernel->image, "max_pfn", 8, &frames))
+        frames = end >> kernel->page_shift;
+    if (!map || !frames)
         return true;
-    }
-    if (!ss_read_variable(&kernel->image, "high_memory", 8, &end) ||
-        !ss_read_variable(&kernel->image, "max_pfn", 8, &frames))
-        return ss_image_lacks(&kernel->image, "the address of the direct map",
-                              "name the kernel's vmlinux");
-    kernel->direct_base = end - (frames << kernel->page_shift);
+    kernel->sections.count = 0;
+    for (uint64_t number = first >> kernel->page_shift >> table->page_bits;
+         number <= (frames - 1) >> table->page_bits; number++)
+        if (!add_section(kernel, table, number, map))
+            return false;
     return true;
+}
+
+static bool find_direct_base(struct ss_kernel *kernel, uint64_t roots)
+{
+    const struct ss_image *image = &kernel->image;
+    uint64_t physical, end, frames, bits;
+
+    /* The table of roots lies in the direct map. */
+    if (image->machine && ss_translate(&image->machine->paging, roots, &physical))
+        kernel->direct_base = roots - physical;
+    else if (ss_read_variable(image, "high_memory", 8, &end) &&
+             ss_read_variable(image, "max_pfn", 8, &frames))
+        kernel->direct_base = end - (frames << kernel->page_shift);
+    else if (ss_vmcoreinfo_number(image->vmcoreinfo, "NUMBER(PHYS_OFFSET)", &physical) &&
+             ss_vmcoreinfo_number(image->vmcoreinfo, "NUMBER(VA_BITS)", &bits) && bits < 64)
+        kernel->direct_base = -(1ULL << bits) - physical;
+    else
+        return ss_image_lacks(image, "the address of the direct map", "name the kernel's vmlinux");
+    return true;
+}
+
+static void open_direct_map(struct ss_kernel *kernel)
+{
+    const struct ss_section *sections = kernel->sections.at;
+    struct ss_machine *machine = kernel->image.machine;
+    uint64_t first = 0, end = 0;
+
+    if (!machine)
+        return;
+    if (kernel->sections.count) {
+        first = sections[0].first_pfn << kernel->page_shift;
+        end = sections[kernel->sections.count - 1].end_pfn << kernel->page_shift;
+    } else if (machine->paging.memory->cut) {
+        stored_range(kernel, &first, &end);
+    }
+    machine->direct =
+        (struct ss_window){kernel->direct_base + first, end - first, kernel->direct_base};
 }
 
 bool ss_read_sections(struct ss_kernel *kernel)
 {
-    uint8_t *page = malloc(kernel->host.page_size);
     struct table table;
 
-    kernel->sections.count = 0;
+    kernel->host.scan_parts = kernel->sections.count = 0;
+    if (!find_table(kernel, &table) || !find_direct_base(kernel, table.roots))
+        return false;
+    open_direct_map(kernel); /* in a cut dump, it may be the only way to the table */
 
-    bool done = (page || ss_no_memory(kernel->host.log)) && find_table(kernel, &table) &&
-                read_roots(kernel, &table, page) && find_direct_map(kernel, table.roots);
+    uint8_t *page = malloc(kernel->host.page_size);
+    bool done = page ? read_roots(kernel, &table, page) : ss_no_memory(kernel->host.log);
 
-    kernel->host.scan_parts = done ? count_parts(kernel, &table) : 0;
     free(page);
-    return done;
+    if (!done || (kernel->sections_lost && !guess_sections(kernel, &table)))
+        return false;
+    open_direct_map(kernel);
+    kernel->host.scan_parts = count_parts(kernel, &table);
+    return true;
 }

@@ -5,18 +5,25 @@ static struct ss_machine *machine_of(struct ss_source *source)
     return SS_CONTAINER(source, struct ss_machine, source);
 }
 
+static uint64_t through_window(const struct ss_window *window, uint64_t address, uint64_t *physical)
+{
+    uint64_t inside = address - window->start;
+
+    *physical = address - window->offset;
+    return inside < window->size ? window->size - inside : 0;
+}
+
 uint64_t ss_machine_translate(const struct ss_machine *machine, uint64_t address,
                               uint64_t *physical)
 {
     address |= ss_tag_mask(machine->source.arch);
 
-    uint64_t inside = address - machine->direct_start;
+    uint64_t bytes = through_window(&machine->direct, address, physical)
+                         ?: through_window(&machine->image, address, physical);
 
-    if (inside < machine->direct_size) {
-        *physical = address - machine->direct_base;
-        return machine->direct_size - inside;
-    }
-    return machine->paging.address_bits ? ss_translate(&machine->paging, address, physical) : 0;
+    if (bytes || !machine->paging.address_bits)
+        return bytes;
+    return ss_translate(&machine->paging, address, physical);
 }
 
 /* How much of a range is in one piece at *physical. */

@@ -4,12 +4,17 @@
 
 #include "source/kernel/paging.h"
 
+/* A range in which each address is `offset` above its physical one. */
+struct ss_window {
+    uint64_t start, size, offset;
+};
+
 /* Nothing can be read until `paging` is filled in. */
 struct ss_machine {
     struct ss_source source;
     struct ss_paging paging;
-    /* The direct map, which needs no tables: physical address 0 would be at direct_base. */
-    uint64_t direct_base, direct_start, direct_size;
+    struct ss_window direct; /* the direct map */
+    struct ss_window image;  /* only in a cut dump, which may have lost the tables for it */
 };
 
 /* Takes over `memory`, which may be NULL. Destroy the result as a source. */
