@@ -10,20 +10,43 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#define POOL_BYTES (UINT64_C(1) << (16 + DEPOT_ALIGN_SHIFT))
-#define BUCKET_BITS 18
+#define POOL_BYTES (UINT64_C(1) << (HANDLE_PART_BITS + DEPOT_ALIGN_SHIFT))
+#define BUCKET_BITS 20
+#define RECENT_ENTRIES (1U << 15)
+
+/*
+ * The table and the records of a large program outgrow the processor's caches, so a trace that
+ * was seen lately is recognised by its 64-bit hash alone. A torn entry is a miss.
+ */
+struct recent {
+    uint64_t key; /* hash + handle */
+    depot_stack_handle_t handle;
+};
+
+struct index {
+    struct recent recent[RECENT_ENTRIES];
+    depot_stack_handle_t buckets[1 << BUCKET_BITS];
+};
 
 void *stack_pools[DEPOT_MAX_POOLS];
+static void *depot_index;
 static uint64_t reserved_bytes;
-static depot_stack_handle_t buckets[1 << BUCKET_BITS];
+
+static uint64_t mix(uint64_t left, uint64_t right)
+{
+    unsigned __int128 product = (unsigned __int128)left * right;
+
+    return (uint64_t)product ^ (uint64_t)(product >> 64);
+}
 
 static uint64_t hash_of(const struct stack_trace *trace)
 {
-    uint64_t hash = 0;
+    uint64_t hash = 0x9e3779b97f4a7c15;
 
-    for (unsigned i = 0; i < trace->size; i++)
-        hash = (hash << 7 | hash >> 57) + trace->entries[i];
-    return (hash ^ hash >> 32) * 0x9e3779b97f4a7c15;
+    for (unsigned i = 0; i < trace->size; i += 2)
+        hash = mix(hash ^ trace->entries[i],
+                   0xd1342543de82ef95 ^ (i + 1 < trace->size ? trace->entries[i + 1] : 0));
+    return mix(hash, 0xd1342543de82ef95);
 }
 
 static struct stack_record *record_of(union handle_parts parts)
@@ -47,21 +70,27 @@ static depot_stack_handle_t search(depot_stack_handle_t handle, uint32_t hash,
     return handle;
 }
 
-static bool map_pool(void **pool)
+/* Returns the memory that `place` points to, and maps it first if nobody has. */
+static void *map_once(void **place, size_t bytes, int advice)
 {
-    if (__atomic_load_n(pool, __ATOMIC_ACQUIRE))
-        return true;
+    void *memory = __atomic_load_n(place, __ATOMIC_ACQUIRE);
+
+    if (memory)
+        return memory;
 
     int saved = errno;
-    void *none = NULL;
-    void *fresh =
-        mmap(NULL, POOL_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *fresh = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
-    if (fresh != MAP_FAILED &&
-        !__atomic_compare_exchange_n(pool, &none, fresh, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE))
-        munmap(fresh, POOL_BYTES);
+    if (fresh != MAP_FAILED) {
+        madvise(fresh, bytes, advice);
+        if (__atomic_compare_exchange_n(place, &memory, fresh, false, __ATOMIC_ACQ_REL,
+                                        __ATOMIC_ACQUIRE))
+            memory = fresh;
+        else
+            munmap(fresh, bytes);
+    }
     errno = saved;
-    return fresh != MAP_FAILED;
+    return memory;
 }
 
 static struct stack_record *new_record(unsigned frames)
@@ -72,7 +101,7 @@ static struct stack_record *new_record(unsigned frames)
     do {
         pool = (used + bytes - 1) / POOL_BYTES;
         start = used > pool * POOL_BYTES ? used : pool * POOL_BYTES;
-        if (pool >= DEPOT_MAX_POOLS || !map_pool(&stack_pools[pool]))
+        if (pool >= DEPOT_MAX_POOLS || !map_once(&stack_pools[pool], POOL_BYTES, MADV_NORMAL))
             return NULL;
     } while (!__atomic_compare_exchange_n(&reserved_bytes, &used, start + bytes, true,
                                           __ATOMIC_RELAXED, __ATOMIC_RELAXED));
@@ -110,12 +139,27 @@ static __attribute__((noinline)) depot_stack_handle_t insert(depot_stack_handle_
 
 depot_stack_handle_t stack_depot_save(const struct stack_trace *trace)
 {
-    uint64_t hash = hash_of(trace);
-    depot_stack_handle_t *bucket = &buckets[hash >> (64 - BUCKET_BITS)];
-    depot_stack_handle_t head = __atomic_load_n(bucket, __ATOMIC_ACQUIRE);
-    depot_stack_handle_t found = search(head, (uint32_t)hash, trace);
+    struct index *index = map_once(&depot_index, sizeof(*index), MADV_DONTDUMP);
 
-    return found ? found : insert(bucket, head, (uint32_t)hash, trace);
+    if (!index)
+        return 0;
+
+    uint64_t hash = hash_of(trace);
+    struct recent *recent = &index->recent[hash % RECENT_ENTRIES];
+    depot_stack_handle_t *bucket = &index->buckets[hash >> (64 - BUCKET_BITS)];
+    depot_stack_handle_t handle = __atomic_load_n(&recent->handle, __ATOMIC_ACQUIRE);
+
+    if (handle && __atomic_load_n(&recent->key, __ATOMIC_RELAXED) == hash + handle)
+        return handle;
+
+    depot_stack_handle_t head = __atomic_load_n(bucket, __ATOMIC_ACQUIRE);
+
+    handle = search(head, (uint32_t)hash, trace);
+    if (!handle)
+        handle = insert(bucket, head, (uint32_t)hash, trace);
+    __atomic_store_n(&recent->key, hash + handle, __ATOMIC_RELAXED);
+    __atomic_store_n(&recent->handle, handle, __ATOMIC_RELEASE);
+    return handle;
 }
 
 const struct stack_record *stack_depot_fetch(depot_stack_handle_t handle)

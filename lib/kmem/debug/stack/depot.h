@@ -6,6 +6,7 @@
 
 #define DEPOT_MAX_POOLS 4096
 #define DEPOT_ALIGN_SHIFT 4
+#define HANDLE_PART_BITS 16
 
 /* 0 stands for no stack. */
 typedef uint32_t depot_stack_handle_t;
@@ -13,8 +14,8 @@ typedef uint32_t depot_stack_handle_t;
 union handle_parts {
     depot_stack_handle_t handle;
     struct {
-        uint32_t pool_index_plus_1 : 16;
-        uint32_t offset : 16; /* in units of 1 << DEPOT_ALIGN_SHIFT bytes */
+        uint32_t pool_index_plus_1 : HANDLE_PART_BITS;
+        uint32_t offset : HANDLE_PART_BITS; /* in units of 1 << DEPOT_ALIGN_SHIFT bytes */
     };
 };
 

@@ -17,7 +17,7 @@
 #include "readable.h"
 
 #define CACHE_ENTRIES (1U << 14)
-#define MAX_OWN_FRAMES 12
+#define MAX_OWN_FRAMES 24
 
 static struct cached_rule {
     uint64_t key;
@@ -87,7 +87,7 @@ static union frame_rule read_rule(const void *eh_frame_header, uintptr_t pc)
 {
     size_t length = sizeof(SIGRETURN_CODE) - 1;
 
-    if (is_readable(pc, length) && memcmp((const void *)pc, SIGRETURN_CODE, length) == 0)
+    if (pc && is_readable(pc, length) && memcmp((const void *)pc, SIGRETURN_CODE, length) == 0)
         return (union frame_rule){.offset_and_kind = FRAME_SIGNAL};
     return eh_frame_rule(eh_frame_header, pc - 1);
 }
@@ -206,15 +206,23 @@ step(struct walk *walk, struct frame_registers frame)
     return pop_frame(walk, frame, base + rule.offset_and_kind, rule);
 }
 
+static inline bool is_own_code(uintptr_t pc)
+{
+    extern const char __ehdr_start[] __attribute__((visibility("hidden")));
+
+    /* Code lies between the ELF header and the data. */
+    return pc > (uintptr_t)__ehdr_start && pc < (uintptr_t)rule_cache;
+}
+
 void unwind_stack(const struct frame_registers *start, uintptr_t caller, struct stack_trace *trace)
 {
     struct frame_registers frame = *start;
     struct walk walk = {0};
     unsigned size = 0;
 
-    for (unsigned own = 0; frame.pc && frame.pc != caller; own++)
+    for (unsigned own = 0; frame.pc && (caller ? frame.pc != caller : is_own_code(frame.pc)); own++)
         frame = own < MAX_OWN_FRAMES ? step(&walk, frame) : (struct frame_registers){0};
-    trace->entries[size++] = caller;
+    trace->entries[size++] = caller ? caller : frame.pc;
     while (frame.pc && size < STACK_DEPTH) {
         frame = step(&walk, frame);
         if (frame.pc)

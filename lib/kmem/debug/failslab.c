@@ -1,0 +1,29 @@
+/* Failure injection. It uses no entropy, so a run with one thread fails the same calls each time. */
+#include "debug.h"
+#include "options.h"
+
+static long bytes_seen, calls, failures;
+
+static unsigned percentile_of(uint64_t call)
+{
+    uint64_t bits = call * 0x9e3779b97f4a7c15;
+
+    bits = (bits ^ bits >> 32) * 0xd1342543de82ef95;
+    return (bits >> 32) % 100;
+}
+
+bool kmem_debug_should_fail(struct kmem_cache *s)
+{
+    const struct debug_options *options = &debug_options;
+    long size = s ? (long)s->object_size : (long)PAGE_SIZE;
+
+    if (options->fail_space && atomic_add(bytes_seen, size) + size <= options->fail_space)
+        return false;
+
+    long call = atomic_add(calls, 1) + 1;
+
+    if ((options->fail_interval > 1 && call % options->fail_interval) ||
+        percentile_of(call) >= options->fail_percent)
+        return false;
+    return options->fail_times < 0 || atomic_add(failures, 1) < options->fail_times;
+}
