@@ -10,5 +10,6 @@ inspect_sources += \
 	%D%/machine.c %D%/machine.h \
 	%D%/memory.c %D%/memory.h \
 	%D%/paging.c %D%/paging.h \
+	%D%/pool.h \
 	%D%/stub.c \
 	%D%/vmcore.c

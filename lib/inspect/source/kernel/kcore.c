@@ -5,6 +5,7 @@
 
 #include "source/elf_core.h"
 #include "source/kernel/dump.h"
+#include "source/kernel/pool.h"
 
 enum {
     MAX_NOTES = 1 << 20
@@ -13,7 +14,10 @@ enum {
 struct kcore {
     struct ss_memory memory;
     struct ss_elf elf;
-    int fd;
+    /* The kernel copies through one buffer for each open file, so threads must not share one. */
+    struct ss_pool pool;
+    int files[SS_MAX_WORKERS];
+    size_t open_files;
 };
 
 static struct kcore *kcore_of(struct ss_memory *memory)
@@ -39,23 +43,25 @@ static const Elf64_Phdr *segment_from(const struct kcore *kcore, uint64_t addres
 
 static size_t read_ram(struct ss_memory *memory, uint64_t address, void *buffer, size_t size)
 {
-    size_t done = 0;
+    struct kcore *kcore = kcore_of(memory);
+    size_t done = 0, file = ss_pool_take(&kcore->pool);
 
     while (done < size) {
-        const Elf64_Phdr *segment = segment_from(kcore_of(memory), address + done);
+        const Elf64_Phdr *segment = segment_from(kcore, address + done);
 
         if (!segment || segment->p_paddr > address + done)
             break;
 
         uint64_t inside = address + done - segment->p_paddr;
         ssize_t got =
-            pread(kcore_of(memory)->fd, (char *)buffer + done,
+            pread(kcore->files[file], (char *)buffer + done,
                   SS_MIN(size - done, segment->p_filesz - inside), segment->p_offset + inside);
 
         if (got <= 0)
             break;
         done += got;
     }
+    ss_pool_return(&kcore->pool, file);
     return done;
 }
 
@@ -71,8 +77,11 @@ static uint64_t next_run(struct ss_memory *memory, uint64_t *address)
 
 static void deinit(struct ss_memory *memory)
 {
-    ss_elf_deinit(&kcore_of(memory)->elf);
-    close(kcore_of(memory)->fd);
+    struct kcore *kcore = kcore_of(memory);
+
+    ss_elf_deinit(&kcore->elf);
+    while (kcore->open_files)
+        close(kcore->files[--kcore->open_files]);
 }
 
 static const struct ss_memory_ops ops = {.read = read_ram, .next_run = next_run, .deinit = deinit};
@@ -81,7 +90,7 @@ static void *copy_range(struct kcore *kcore, uint64_t offset, size_t size)
 {
     void *copy = malloc(size);
 
-    if (copy && pread(kcore->fd, copy, size, offset) == (ssize_t)size)
+    if (copy && pread(kcore->files[0], copy, size, offset) == (ssize_t)size)
         return copy;
     ss_set_error(kcore->memory.log, "cannot read %s: %s", SS_KCORE, strerror(errno));
     free(copy);
@@ -116,28 +125,36 @@ static bool read_notes(struct kcore *kcore)
     return done;
 }
 
-static void explain_refusal(struct ss_log *log)
+static bool refused(struct ss_log *log)
 {
     const char *advice = errno == ENOENT ? "this kernel was built without CONFIG_PROC_KCORE"
                          : geteuid()     ? "run as root"
                                          : "that takes CAP_SYS_RAWIO, and no kernel lockdown";
 
-    ss_set_error(log, "cannot read the running kernel's memory from " SS_KCORE ": %s; %s",
-                 strerror(errno), advice);
+    return ss_fail(log, "cannot read the running kernel's memory from " SS_KCORE ": %s; %s",
+                   strerror(errno), advice);
+}
+
+static bool open_files(struct kcore *kcore)
+{
+    ss_pool_init(&kcore->pool);
+    for (; kcore->open_files < SS_COUNT(kcore->files); kcore->open_files++)
+        if ((kcore->files[kcore->open_files] = open(SS_KCORE, O_RDONLY | O_CLOEXEC)) < 0)
+            return refused(kcore->memory.log);
+    return true;
 }
 
 struct ss_memory *ss_kcore_open(struct ss_log *log)
 {
     struct kcore *kcore = calloc(1, sizeof(*kcore));
 
-    if (!kcore || (kcore->fd = open(SS_KCORE, O_RDONLY | O_CLOEXEC)) < 0) {
-        explain_refusal(log);
-        free(kcore);
+    if (!kcore) {
+        (void)ss_no_memory(log);
         return NULL;
     }
     kcore->memory =
         (struct ss_memory){&ops, log, "kcore", .live = true, .changing = true, .concurrent = true};
-    if (read_header(kcore) && read_notes(kcore))
+    if (open_files(kcore) && read_header(kcore) && read_notes(kcore))
         return &kcore->memory;
     ss_memory_destroy(&kcore->memory);
     return NULL;

@@ -175,7 +175,7 @@ static bool load(struct ss_kdump *kdump, struct ss_dump *dump)
     kdump->content = dump->content;
     dump->content = (ss_extents){0};
     return check_whole(kdump, dump, headers.main.status) &&
-           (kdump->decoders[0].decoder = ss_decoder_create(dump->log, kdump->page_size));
+           (kdump->decoders[0] = ss_decoder_create(dump->log, kdump->page_size));
 }
 
 struct ss_memory *ss_kdump_open(struct ss_dump *dump)
@@ -187,8 +187,7 @@ struct ss_memory *ss_kdump_open(struct ss_dump *dump)
         return NULL;
     }
     kdump->memory = (struct ss_memory){&ss_kdump_ops, dump->log, "kdump", .concurrent = true};
-    for (size_t i = 0; i < SS_COUNT(kdump->decoders); i++)
-        pthread_mutex_init(&kdump->decoders[i].lock, NULL);
+    ss_pool_init(&kdump->pool);
     for (size_t i = 0; i < SS_COUNT(kdump->cache); i++)
         pthread_mutex_init(&kdump->cache[i].lock, NULL);
     if (load(kdump, dump))

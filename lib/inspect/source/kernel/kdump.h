@@ -2,10 +2,10 @@
 #ifndef SS_SOURCE_KERNEL_KDUMP_H
 #define SS_SOURCE_KERNEL_KDUMP_H
 
-#include "base/parallel.h"
 #include "source/kernel/decoder.h"
 #include "source/kernel/dump.h"
 #include "source/kernel/kdump_format.h"
+#include "source/kernel/pool.h"
 
 enum {
     SS_KDUMP_CACHE_SLOTS = 1021,
@@ -21,10 +21,8 @@ struct ss_kdump {
     uint64_t *ranks;      /* the bits set before each SS_KDUMP_RANK_WORDS words of `stored` */
     uint64_t descriptors; /* their offset in the file */
 
-    struct {
-        pthread_mutex_t lock;
-        struct ss_decoder *decoder;
-    } decoders[SS_MAX_WORKERS];
+    struct ss_pool pool;
+    struct ss_decoder *decoders[SS_MAX_WORKERS];
 
     /* Pages of which a part was read, by frame number. */
     struct ss_kdump_slot {

@@ -38,19 +38,10 @@ static bool find_page(const struct ss_kdump *kdump, uint64_t frame, struct ss_kd
     return ss_kdump_descriptor(kdump, index, page);
 }
 
-static size_t lock_decoder(struct ss_kdump *kdump)
-{
-    for (size_t i = 0; i < SS_COUNT(kdump->decoders); i++)
-        if (!pthread_mutex_trylock(&kdump->decoders[i].lock))
-            return i;
-    pthread_mutex_lock(&kdump->decoders[0].lock);
-    return 0;
-}
-
 static bool decode(struct ss_kdump *kdump, const struct ss_kdump_page *page, void *into)
 {
-    size_t index = lock_decoder(kdump);
-    struct ss_decoder **decoder = &kdump->decoders[index].decoder;
+    size_t index = ss_pool_take(&kdump->pool);
+    struct ss_decoder **decoder = &kdump->decoders[index];
     const char *problem = "out of memory";
 
     if (*decoder || (*decoder = ss_decoder_create(kdump->memory.log, kdump->page_size))) {
@@ -60,7 +51,7 @@ static bool decode(struct ss_kdump *kdump, const struct ss_kdump_page *page, voi
     if (problem)
         ss_note(kdump->memory.log, SS_NOTE_UNREADABLE, "a page of the dump cannot be decoded: %s",
                 problem);
-    pthread_mutex_unlock(&kdump->decoders[index].lock);
+    ss_pool_return(&kdump->pool, index);
     return !problem;
 }
 
@@ -138,7 +129,7 @@ static void deinit(struct ss_memory *memory)
     struct ss_kdump *kdump = kdump_of(memory);
 
     for (size_t i = 0; i < SS_COUNT(kdump->decoders); i++)
-        ss_decoder_destroy(kdump->decoders[i].decoder);
+        ss_decoder_destroy(kdump->decoders[i]);
     for (size_t i = 0; i < SS_COUNT(kdump->cache); i++)
         free(kdump->cache[i].page);
     ss_vec_free(&kdump->content);
