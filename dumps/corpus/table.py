@@ -23,12 +23,14 @@ def mark(caught: bool) -> str:
 
 
 def our_cells(case: Case, outcome: trial.Outcome) -> list[str]:
-    cells = [outcome.findings[0]["kind"] if outcome.findings else "-", mark("run" in outcome.caught),
+    cells = [outcome.findings[0]["kind"] if outcome.findings else "-",
+             mark("run" in outcome.caught),
              mark("dump" in outcome.caught) if outcome.culprit else "-"]
     if not outcome.findings:
         return [*cells, "-", "-"]
     tracked = "U" in case.settings.get("SLUB_DEBUG", "")
-    return [*cells, mark(outcome.right_object()), mark(outcome.right_stack(case)) if tracked else "-"]
+    stack = mark(outcome.right_stack(case)) if tracked else "-"
+    return [*cells, mark(outcome.right_object()), stack]
 
 
 def process_row(case: Case, stage: Path) -> Row:

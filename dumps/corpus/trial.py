@@ -78,7 +78,8 @@ def surprises(case: Case, allocator: str, outcome: Outcome) -> list[str]:
             checks.append(("offset", finding["offset"], case.offset))
         if case.looks:
             checks.append(("looks", [look["kind"] for look in finding["looks"][:1]], [case.looks]))
-    return [f"{what}: {seen}, not {expected}" for what, seen, expected in checks if seen != expected]
+    return [f"{what}: {seen}, not {expected}"
+            for what, seen, expected in checks if seen != expected]
 
 
 def false_alarms(twin: Outcome) -> list[str]:

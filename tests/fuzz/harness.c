@@ -52,9 +52,9 @@ static const struct ss_view *view_at(unsigned index)
     return NULL;
 }
 
-unsigned fuzz_view_choices(void)
+static unsigned count_choices(void)
 {
-    unsigned count = 0;
+    unsigned count = 1;
 
     while (view_at(count))
         count++;
@@ -74,7 +74,7 @@ void fuzz_view(struct slabscope *scope, unsigned choice, uint64_t address)
 {
     char hex[24];
 
-    choice %= fuzz_view_choices();
+    choice %= count_choices();
     snprintf(hex, sizeof(hex), "%#" PRIx64, address);
 
     const char *options[] = {"format", choice % 2 ? "json" : "text", "address", hex, NULL};

@@ -18,6 +18,5 @@ const char *fuzz_fixture(const char *name);
  * Aborts if the output could upset a terminal, or a failure has no message.
  */
 void fuzz_view(struct slabscope *scope, unsigned choice, uint64_t address);
-unsigned fuzz_view_choices(void);
 
 #endif

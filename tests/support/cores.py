@@ -55,12 +55,12 @@ class Core:
     def description(self):
         """The address of libkmem's description of itself, and the bounds of its facts."""
         data = self.path.read_bytes()
-        self_, facts, end = struct.unpack_from("<Q8xQQ", data, data.index(b"SLABSCOPE-KMEM\0\0") + 16)
-        return self_, facts, end
+        return struct.unpack_from("<16xQ8xQQ", data, data.index(b"SLABSCOPE-KMEM\0\0"))
 
     def symbol(self, name):
         _, facts, end = self.description()
-        (address,) = [value for kind, _, value, text in FACT.iter_unpack(self.read(facts, end - facts))
+        rows = FACT.iter_unpack(self.read(facts, end - facts))
+        (address,) = [value for kind, _, value, text in rows
                       if kind == 4 and text.rstrip(b"\0") == name.encode()]
         return address
 

@@ -38,8 +38,9 @@ def fuzz(target, folder, *options):
     runpy.run_path(FOLDER / f"seeds_{target}.py")["make"](seeds, fixtures)
     log = folder / "log"
     with open(log, "w") as output:
-        done = subprocess.run([program, "-timeout=60", "-malloc_limit_mb=1024", "-print_final_stats=1",
-                               f"-artifact_prefix={folder}/", *options, seeds],
+        done = subprocess.run([program, "-timeout=60", "-malloc_limit_mb=1024",
+                               "-print_final_stats=1", f"-artifact_prefix={folder}/",
+                               *options, seeds],
                               env={**os.environ, "FUZZ_FIXTURES": str(fixtures)},
                               stdin=subprocess.DEVNULL, stdout=output, stderr=output)
     text = log.read_text(errors="replace")

@@ -69,7 +69,8 @@ int main(void)
         populate(NULL, sizes[i]);
     }
     populate(kmem_cache_create("constructed", 72, 0, SLAB_SHEAVES, construct), 72);
-    range(NULL, kmalloc(LARGE, GFP_KERNEL), LARGE, LARGE + 16, "redzone-right");
+    range(NULL, kmalloc(LARGE, GFP_KERNEL), LARGE, (LARGE + 16 + PAGE_SIZE - 1) & -PAGE_SIZE,
+          "redzone-right");
     puts("]");
     fflush(stdout);
     _exit(read(STDIN_FILENO, &byte, 1) < 0);

@@ -54,7 +54,8 @@ def test_one_changed_byte_is_found_at_its_object_and_offset(sound, core, kind):
         _, base, start, length, _ = rng.choice([entry for entry in ranges if entry[0] == cache])
         offset = start + rng.choice([0, length - 1, rng.randrange(length)])
         (old,) = core.read(base + offset, 1)
-        new = rng.choice(sorted({0xbb, 0xcc, 0x6b, 0xa5, 0x5a, 0, old ^ rng.randrange(256)} - {old}))
+        values = {0xbb, 0xcc, 0x6b, 0xa5, 0x5a, 0, rng.randrange(256)}
+        new = rng.choice(sorted(values - {old}))
         core.write(base + offset, bytes([new]))
         (finding,) = findings(core)
         core.write(base + offset, bytes([old]))
@@ -96,7 +97,8 @@ def test_a_long_underflow_blames_the_object_above(sound, core):
     start, pitch = first_slot_and_pitch(sound, "shape-64")
     core.write(start - 12, b"U" * 12)
     (finding,) = findings(core)
-    assert (finding["kind"], finding["object"], finding["offset"]) == ("redzone-left", hex(start), -12)
+    assert (finding["kind"], finding["object"], finding["offset"]) == (
+        "redzone-left", hex(start), -12)
     assert finding["neighbour"]["object"] == hex(start - pitch)
 
 

@@ -54,6 +54,7 @@ def test_the_summary_says_what_was_not_checked():
         text = slabinfo("--pid", running.pid, "-v", "victim\\|bystander").stdout
     assert text.splitlines()[:4] == [
         "Not checked:",
-        "  no redzones in bystander: overflows and underflows go unseen; SLUB_DEBUG=Z turns this on",
+        "  no redzones in bystander: overflows and underflows go unseen; "
+        "SLUB_DEBUG=Z turns this on",
         "  no poison in any cache: writes after free go unseen; SLUB_DEBUG=P turns this on",
         "  no tracks in any cache: findings have no stacks; SLUB_DEBUG=U turns this on"]

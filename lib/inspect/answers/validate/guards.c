@@ -230,13 +230,13 @@ void ss_picture_deinit(struct ss_picture *picture)
 bool ss_picture_large(struct ss_large_picture *end, const struct ss_heap *heap,
                       const struct ss_page *large)
 {
-    uint64_t redzone = SS_MIN(large->redzone, sizeof(end->found) / 2);
+    uint64_t redzone = SS_MIN(large->redzone, (uint32_t)SS_MAX_LARGE_REDZONE);
     uint64_t start = large->object_size > 16 ? (large->object_size - 16) / 16 * 16 : 0;
     uint64_t data = large->object_size - start;
 
     end->picture =
         (struct ss_picture){large->object + start, data + redzone, end->found, end->expected};
-    memset(end->expected, SS_UNGUARDED, sizeof(end->expected));
+    memset(end->expected, SS_UNGUARDED, data * sizeof(*end->expected));
     expect(end->expected + data, redzone, SS_REPEAT(SS_RED_LIVE));
     return ss_read(heap->source, end->picture.base, end->found, end->picture.size);
 }

@@ -5,7 +5,8 @@
 #include "model/slots.h"
 
 enum {
-    SS_UNGUARDED = -1
+    SS_UNGUARDED = -1,
+    SS_MAX_LARGE_REDZONE = 8192
 };
 
 /* A block of the target's memory beside what it should hold. */
@@ -30,8 +31,8 @@ void ss_picture_deinit(struct ss_picture *picture);
 /* The end of a large allocation: its last data and its redzone. */
 struct ss_large_picture {
     struct ss_picture picture;
-    uint8_t found[64];
-    int16_t expected[64];
+    uint8_t found[SS_MAX_LARGE_REDZONE + 32];
+    int16_t expected[SS_MAX_LARGE_REDZONE + 32];
 };
 
 /* False if it cannot be read. */
