@@ -13,6 +13,7 @@ lib_LTLIBRARIES += %D%/libslabscope.la
 %C%_libslabscope_la_LDFLAGS = -version-info 0:0:0 -Wl,--version-script=$(srcdir)/%D%/exports.map
 EXTRA_%C%_libslabscope_la_DEPENDENCIES = %D%/exports.map
 EXTRA_DIST += %D%/exports.map
+dist_man_MANS += docs/man/libslabscope.3
 pkginclude_HEADERS += lib/include/slabscope/inspect.h
 
 inspect_sources = \

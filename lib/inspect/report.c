@@ -85,7 +85,7 @@ static bool build(struct ss_query *query, const struct ss_view *view, json_t *do
         json_object_set_new(document, "allocator", json_string(query->heap->allocator->name));
     if (!view->build(query, document))
         return false;
-    if (query->json && !ss_option_is(query, "caches", "no") &&
+    if (query->json && ss_option_flag(query, "caches", true) &&
         !ss_census_add_caches(query, document))
         return false;
     if (!json_object_get(document, "source"))

@@ -32,6 +32,13 @@ bool ss_option_is(const struct ss_query *query, const char *key, const char *val
     return given && !strcmp(given, value);
 }
 
+bool ss_option_flag(const struct ss_query *query, const char *key, bool otherwise)
+{
+    const char *given = ss_option(query, key);
+
+    return given ? strcmp(given, "no") && strcmp(given, "0") : otherwise;
+}
+
 bool ss_option_number(const struct ss_query *query, const char *key, uint64_t *value)
 {
     const char *text = ss_option(query, key);

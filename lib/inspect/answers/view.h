@@ -46,6 +46,8 @@ extern const struct ss_view *const ss_census_views[],
 const char *ss_option(const struct ss_query *query, const char *key);
 const char *ss_option_at(const struct ss_query *query, const char *key, size_t index);
 bool ss_option_is(const struct ss_query *query, const char *key, const char *value);
+/* A switch is off if its value is "no" or "0", and `otherwise` if it is not there. */
+bool ss_option_flag(const struct ss_query *query, const char *key, bool otherwise);
 /* Fails if the option is there but no number; leaves *value alone if it is not there. */
 bool ss_option_number(const struct ss_query *query, const char *key, uint64_t *value);
 bool ss_option_address(const struct ss_query *query, const char *key, uint64_t *address);

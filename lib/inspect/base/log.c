@@ -6,7 +6,8 @@
 #include "base/text.h"
 
 enum {
-    MAX_NOTES = 200
+    MAX_NOTES = 200,
+    MAX_ALIKE = 5
 };
 
 void ss_log_init(struct ss_log *log)
@@ -60,19 +61,30 @@ void ss_set_error(struct ss_log *log, const char *format, ...)
     pthread_mutex_unlock(&log->lock);
 }
 
-static void add_note(struct ss_log *log, enum ss_note_kind kind, const char *text)
+static void add_note(struct ss_log *log, enum ss_note_kind kind, const char *format,
+                     const char *text)
 {
-    if (log->notes.count > MAX_NOTES)
-        return;
-    ss_vec_each(note, &log->notes)
+    size_t alike = 0;
+
+    ss_vec_each(note, &log->notes) {
         if (!strcmp(note->text, text))
             return;
+        alike += note->format == format;
+    }
+    if (alike > MAX_ALIKE || log->notes.count > MAX_NOTES)
+        return;
 
-    char *copy = strdup(log->notes.count < MAX_NOTES ? text : "further notes are left out");
-    struct ss_note *note = copy ? ss_vec_add(&log->notes) : NULL;
+    bool last = alike == MAX_ALIKE || log->notes.count == MAX_NOTES;
+    char *copy;
+
+    if (asprintf(&copy, "%s%s", text, last ? " (further notes like this one are left out)" : "") <
+        0)
+        return;
+
+    struct ss_note *note = ss_vec_add(&log->notes);
 
     if (note)
-        *note = (struct ss_note){kind, copy};
+        *note = (struct ss_note){kind, copy, format};
     else
         free(copy);
 }
@@ -88,7 +100,7 @@ void ss_note(struct ss_log *log, enum ss_note_kind kind, const char *format, ...
 
     pthread_mutex_lock(&log->lock);
     log->incomplete |= kind == SS_NOTE_UNREADABLE;
-    add_note(log, kind, SS_SHOW(raw));
+    add_note(log, kind, format, SS_SHOW(raw));
     pthread_mutex_unlock(&log->lock);
 }
 

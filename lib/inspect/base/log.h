@@ -21,6 +21,7 @@ enum ss_note_kind {
 struct ss_note {
     enum ss_note_kind kind;
     char *text;
+    const char *format; /* notes made from one format are alike */
 };
 
 struct ss_log {
@@ -49,7 +50,7 @@ void ss_set_error(struct ss_log *log, const char *format, ...) SS_PRINTF(2, 3);
 #define ss_fail(log, ...) (ss_set_error(log, __VA_ARGS__), false)
 #define ss_no_memory(log) ss_fail(log, "out of memory")
 
-/* Repeats are dropped, and so is everything past a few hundred notes. */
+/* Repeats are dropped, and of many that are alike only the first few are kept. */
 void ss_note(struct ss_log *log, enum ss_note_kind kind, const char *format, ...) SS_PRINTF(3, 4);
 
 /* Reports progress. Returns false, with the error set, once the user has cancelled. */
