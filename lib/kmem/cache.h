@@ -170,7 +170,4 @@ bool kmem_lay_out(struct kmem_cache *s);
 struct kmem_cache *kmem_cache_open(const char *name, unsigned int size, unsigned int align,
                                    slab_flags_t flags, void (*ctor)(void *));
 
-/* Shrinks every cache and trims the page layer, when memory has run out. Hold no lock. */
-void kmem_reclaim(void);
-
 #endif

@@ -2,7 +2,7 @@
 #ifndef KMEM_CPU_H
 #define KMEM_CPU_H
 
-#include "base.h"
+#include "lock.h"
 
 #define MAX_NUMNODES 64
 
@@ -19,7 +19,14 @@ void kmem_cpus_init(void);
 unsigned int kmem_current_cpu(void);
 unsigned int kmem_current_node(void);
 
-/* Restarts every restartable sequence in flight on `cpu`. Costs nothing on that CPU itself. */
-void kmem_fence_cpu(unsigned int cpu);
+/*
+ * These take a per-CPU lock that restartable sequences test, and make sure that none of them is
+ * still under way on that CPU. The first picks the caller's CPU, which needs no system call.
+ */
+unsigned int kmem_lock_this_cpu(kmem_lock_t *percpu_lock);
+void kmem_lock_cpu(kmem_lock_t *percpu_lock, unsigned int cpu);
+
+/* Asks the system to back a range with memory of `node`, if nodes are real. */
+void kmem_bind_to_node(void *start, size_t size, unsigned int node);
 
 #endif

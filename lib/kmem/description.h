@@ -39,6 +39,9 @@ struct kmem_fact {
 #define SYMBOL(name) {FACT_SYMBOL, sizeof(name), (uintptr_t)&(name), #name}
 /* clang-format on */
 
+/* The thread that waits in exit() for a leak search, which then skips those frames. Else 0. */
+extern int kmem_exiting_thread;
+
 /* Marks the description as valid, once the heap can be read. */
 void kmem_description_publish(void);
 

@@ -24,12 +24,17 @@ extern THREAD_LOCAL bool kmem_holds_all_locks;
 void kmem_lock_wait(kmem_lock_t *lock);
 void kmem_lock_wake(kmem_lock_t *lock);
 
-static inline void kmem_lock(kmem_lock_t *lock)
+static inline bool kmem_trylock(kmem_lock_t *lock)
 {
     kmem_lock_t expected = LOCK_FREE;
 
-    if (unlikely(!__atomic_compare_exchange_n(lock, &expected, LOCK_HELD, false, __ATOMIC_SEQ_CST,
-                                              __ATOMIC_RELAXED)))
+    return __atomic_compare_exchange_n(lock, &expected, LOCK_HELD, false, __ATOMIC_SEQ_CST,
+                                       __ATOMIC_RELAXED);
+}
+
+static inline void kmem_lock(kmem_lock_t *lock)
+{
+    if (unlikely(!kmem_trylock(lock)))
         kmem_lock_wait(lock);
 }
 

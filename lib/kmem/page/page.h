@@ -70,14 +70,16 @@ struct slab {
     uint32_t nr_pages;
     uint8_t type; /* enum kmem_page_type */
     uint8_t node;
-    bool huge;  /* part of a struct kmem_huge */
-    bool dirty; /* free or just taken: may hold bytes other than zero */
+    bool dirty;     /* free or just taken: may hold bytes other than zero */
+    bool large : 1; /* came from kmem_pages_alloc_large */
+    bool huge : 1;  /* part of a struct kmem_huge */
 } __attribute__((aligned(CACHE_LINE)));
 
 static_assert(sizeof(struct slab) == CACHE_LINE, "one descriptor, one cache line");
 
 struct kmem_chunk {
     struct list_head list; /* on kmem_chunks */
+    unsigned int nr_free;  /* pages */
     bool huge_pages;       /* the system was asked to back it with huge pages */
     uint64_t dirty[CHUNK_PAGES / 64];
     uint16_t head[CHUNK_PAGES]; /* for each page of a slab, the index of its first */

@@ -4,7 +4,7 @@
  * slab is on no list. A cache may have sheaves in front of all that (sheaf.c).
  *
  * A CPU's state has a lock that the fast paths never take: they leave if they find it held. Its
- * holder shuts out those already under way (cpu_slab_lock), and may then migrate freely.
+ * holder shuts out those already under way (cpu.h), and may then migrate freely.
  */
 #ifndef KMEM_SLUB_H
 #define KMEM_SLUB_H
@@ -61,13 +61,13 @@ struct slub_percpu_sheaves {
     struct slab_sheaf *main;  /* never NULL: at first a shared sheaf of no capacity */
     struct slab_sheaf *spare; /* empty, full or NULL */
     kmem_lock_t lock;
-    unsigned int overflows; /* sheaves filled since this CPU last ran out */
 } __attribute__((aligned(32)));
 
 struct node_barn {
     kmem_lock_t lock;
     unsigned int nr_full;
     unsigned int nr_empty;
+    unsigned int refusals; /* full sheaves turned away since one was last asked for */
     struct list_head sheaves_full;
     struct list_head sheaves_empty;
 };

@@ -1,0 +1,234 @@
+/* A CPU's frozen slab: the classic fast paths, and the slow path that finds the next slab. */
+#include "../debug/debug.h"
+#include "parts.h"
+
+/* Without rseq every commit adds this to the tid, which is odd while the lock is held. */
+#define TID_STEP 2
+
+/* How many objects of other slabs a bulk free looks past, for more of the same slab. */
+#define BULK_LOOKAHEAD 3
+
+/* The object may be another thread's by now, and its link garbage: the tid then has moved on. */
+static inline __attribute__((no_sanitize("thread"))) void *peek_link(const struct kmem_cache *s,
+                                                                     const void *object)
+{
+    return (void *)(*(volatile uintptr_t *)freeptr_word(s, object) ^ freeptr_key(s, object));
+}
+
+static bool cmpxchg_pop(struct kmem_cache *s, void **result)
+{
+    for (;; stat(s, CMPXCHG_DOUBLE_CPU_FAIL)) {
+        struct kmem_cache_cpu *c = per_cpu_ptr(s->cpu_slab, kmem_current_cpu());
+        unsigned long tid = load_acquire(c->tid);
+        void *object = READ_ONCE(c->freelist);
+
+        if (tid % TID_STEP || !object)
+            return false;
+        void *next = peek_link(s, object);
+        if (next && ((uintptr_t)next ^ (uintptr_t)object) & s->slab_mask)
+            return false;
+        if (cmpxchg_double(&c->freelist, object, tid, next, tid + TID_STEP)) {
+            *result = object;
+            return true;
+        }
+    }
+}
+
+static bool cmpxchg_push(struct kmem_cache *s, const struct slab *slab, void *object)
+{
+    for (;; stat(s, CMPXCHG_DOUBLE_CPU_FAIL)) {
+        struct kmem_cache_cpu *c = per_cpu_ptr(s->cpu_slab, kmem_current_cpu());
+        unsigned long tid = load_acquire(c->tid);
+        void *head = READ_ONCE(c->freelist);
+
+        if (tid % TID_STEP || READ_ONCE(c->slab) != slab || head == object)
+            return false;
+        set_freepointer(s, object, head);
+        if (cmpxchg_double(&c->freelist, head, tid, object, tid + TID_STEP))
+            return true;
+    }
+}
+
+/* With the lock held: fails the compare-and-swaps that are under way, or lets them in again. */
+static void flip_tid(struct kmem_cache_cpu *c)
+{
+    while (!kmem_has_rseq) {
+        unsigned long tid = READ_ONCE(c->tid);
+        void *head = READ_ONCE(c->freelist);
+
+        if (cmpxchg_double(&c->freelist, head, tid, head, tid + 1))
+            return;
+    }
+}
+
+static void unlock_cpu_slab(struct kmem_cache_cpu *c)
+{
+    flip_tid(c);
+    kmem_unlock(&c->lock);
+}
+
+/* Gives the CPU's slab back to its node, with the objects that the CPU had taken from it. */
+static void deactivate(struct kmem_cache *s, struct kmem_cache_cpu *c)
+{
+    struct slab *slab = c->slab;
+    struct slab_state state = slab_read(slab);
+    struct chain chain = {.head = c->freelist};
+
+    for (void *object = chain.head; object; object = next_free(s, slab, object)) {
+        /* More than the slab has handed out: a double free has made a cycle. */
+        if (chain.count == state.inuse) {
+            kmem_report(KMEM_BUG_DOUBLE_FREE, s, object, 0);
+            chain = (struct chain){0};
+            break;
+        }
+        chain.tail = object;
+        chain.count++;
+    }
+    WRITE_ONCE(c->freelist, NULL);
+    WRITE_ONCE(c->slab, NULL);
+    stat_add(s, DEACTIVATE_REMOTE_FREES, state.freelist != NULL);
+    stat(s, slub_unfreeze(s, slab, chain));
+}
+
+/* Moves the slab's own freelist to the CPU. If that is empty the slab is full, and is let go. */
+static bool take_freelist(struct kmem_cache *s, struct kmem_cache_cpu *c)
+{
+    struct slab_state old, new;
+
+    do {
+        new = old = slab_read(c->slab);
+        new.freelist = NULL;
+        new.inuse = old.objects;
+        new.frozen = old.freelist != NULL;
+    } while (!slab_update(s, c->slab, old, new));
+
+    WRITE_ONCE(c->freelist, old.freelist);
+    if (!old.freelist) {
+        WRITE_ONCE(c->slab, NULL);
+        stat(s, DEACTIVATE_BYPASS);
+    }
+    return old.freelist;
+}
+
+static struct slab *next_slab(struct kmem_cache *s, struct kmem_cache_cpu *c, int node,
+                              bool may_grow)
+{
+    struct slab *slab = c->partial;
+
+    if (slab) {
+        WRITE_ONCE(c->partial, slab->next);
+        stat(s, CPU_PARTIAL_ALLOC);
+        return slab;
+    }
+    unsigned int first = node == NUMA_NO_NODE ? kmem_current_node() : (unsigned int)node;
+    slab = slub_get_partial(s, c, first);
+    for (unsigned int i = 1; !slab && node == NUMA_NO_NODE && i < nr_node_ids; i++)
+        slab = slub_get_partial(s, c, (first + i) % nr_node_ids);
+    if (slab || !may_grow || s->ctor)
+        return slab;
+    slab = slub_new_slab(s, first);
+    if (slab)
+        slub_publish_slab(s, slab);
+    return slab;
+}
+
+/* Sees to it that the locked CPU's freelist has an object of `node`. */
+static bool reload(struct kmem_cache *s, struct kmem_cache_cpu *c, int node, bool may_grow)
+{
+    for (bool same_slab = true;; same_slab = false) {
+        if (c->slab && node != NUMA_NO_NODE && c->slab->node != node) {
+            stat(s, ALLOC_NODE_MISMATCH);
+            deactivate(s, c);
+        }
+        if (c->freelist)
+            return true;
+        if (c->slab && take_freelist(s, c)) {
+            stat_add(s, ALLOC_REFILL, same_slab);
+            return true;
+        }
+        WRITE_ONCE(c->slab, next_slab(s, c, node, may_grow));
+        if (!c->slab)
+            return false;
+    }
+}
+
+size_t slub_take_objects(struct kmem_cache *s, int node, size_t needed, size_t count,
+                         void **objects)
+{
+    struct kmem_cache_cpu *c = per_cpu_ptr(s->cpu_slab, kmem_lock_this_cpu(&s->cpu_slab->lock));
+    size_t taken = 0;
+
+    flip_tid(c);
+    while (taken < count && reload(s, c, node, taken < needed)) {
+        const struct slab *slab = c->slab;
+        void *object = c->freelist;
+
+        for (; object && taken < count; object = next_free(s, slab, object))
+            objects[taken++] = object;
+        WRITE_ONCE(c->freelist, object);
+        stat(s, ALLOC_SLOWPATH);
+    }
+    unlock_cpu_slab(c);
+    return taken;
+}
+
+void *slub_cpu_alloc(struct kmem_cache *s, int node)
+{
+    void *object;
+
+    if (node == NUMA_NO_NODE &&
+        (kmem_has_rseq ? rseq_freelist_pop(s, &object) : cmpxchg_pop(s, &object))) {
+        stat(s, ALLOC_FASTPATH);
+        return object;
+    }
+    return slub_take_objects(s, node, 1, 1, &object) ? object : NULL;
+}
+
+void slub_cpu_free(struct kmem_cache *s, struct slab *slab, void *object)
+{
+    if (kmem_has_rseq ? rseq_freelist_push(s, slab, object) : cmpxchg_push(s, slab, object))
+        stat(s, FREE_FASTPATH);
+    else if (unlikely(READ_ONCE(per_cpu_ptr(s->cpu_slab, kmem_current_cpu())->freelist) == object))
+        kmem_report(KMEM_BUG_DOUBLE_FREE, s, object, 0);
+    else
+        slub_free_chain(s, slab, (struct chain){object, object, 1});
+}
+
+void slub_return_objects(struct kmem_cache *s, size_t count, void **objects)
+{
+    while (count) {
+        void *object = objects[--count];
+        struct slab *slab = virt_to_slab(object);
+        uintptr_t start = (uintptr_t)slab->address, bytes = slab_bytes(slab);
+        struct chain chain = {object, object, 1};
+
+        for (size_t i = count, misses = 0; i && misses < BULK_LOOKAHEAD;) {
+            object = objects[--i];
+            if ((uintptr_t)object - start >= bytes) {
+                misses++;
+                continue;
+            }
+            objects[i] = objects[--count];
+            set_freepointer(s, object, chain.head);
+            chain.head = object;
+            chain.count++;
+        }
+        slub_free_chain(s, slab, chain);
+    }
+}
+
+void slub_flush_cpu(struct kmem_cache *s, unsigned int cpu)
+{
+    struct kmem_cache_cpu *c = per_cpu_ptr(s->cpu_slab, cpu);
+
+    if (!READ_ONCE(c->slab) && !READ_ONCE(c->partial))
+        return;
+    kmem_lock_cpu(&s->cpu_slab->lock, cpu);
+    flip_tid(c);
+    if (c->slab) {
+        deactivate(s, c);
+        stat(s, CPUSLAB_FLUSH);
+    }
+    slub_drain_cpu_partial(s, c);
+    unlock_cpu_slab(c);
+}
