@@ -2,8 +2,8 @@
  * A mutex of one word, which is not zero while it is held: tools read that to tell a heap at rest
  * from one caught in a slow path, and the fast paths test it to keep out.
  *
- * Order: slab_mutex; a CPU's sheaves; a barn; a CPU's slab; a node's list_lock; the locks of the
- * debugging code; kmem_page_lock; kmem_own_lock. No thread holds two locks of one rank.
+ * Order: slab_mutex; the locks of the debugging code; a CPU's sheaves; a barn; a CPU's slab; a
+ * node's list_lock; kmem_page_lock; kmem_own_lock. No thread holds two locks of one rank.
  */
 #ifndef KMEM_LOCK_H
 #define KMEM_LOCK_H

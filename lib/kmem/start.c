@@ -70,8 +70,8 @@ void kmem_start_now(void)
 
 static void each_inner_lock(kmem_lock_action *action)
 {
-    kmem_allocator->each_lock(action);
     kmem_debug_each_lock(action);
+    kmem_allocator->each_lock(action);
     action(&kmem_page_lock);
     action(&kmem_own_lock);
 }
