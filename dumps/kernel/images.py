@@ -99,11 +99,13 @@ class Packaged(Kernel):
         return once(f"kernels/{self.name}", self._fetch)
 
     def vmlinux(self) -> Path:
-        member = f"./usr/lib/debug/boot/vmlinux-{self.release()}"
-
         def fill(folder: Path) -> None:
             (package,) = self.archive.download(f"linux-image-{self.release()}-dbg")
+            member = f"./usr/lib/debug/boot/vmlinux-{self.release()}"
             unpack(package, folder, member)
+            if (folder / member).is_symlink():
+                member = f"./{(folder / member).resolve().relative_to(folder)}"
+                unpack(package, folder, member)
             (folder / member).rename(folder / "vmlinux")
             shutil.rmtree(folder / "usr")
         return once(f"vmlinux/{self.release()}", fill) / "vmlinux"

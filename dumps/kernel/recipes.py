@@ -68,6 +68,15 @@ def kfence(kernel: Kernel, folder: Path) -> None:
         stage.dump("kfence")
 
 
+def tags(kernel: Kernel, folder: Path) -> None:
+    with staged(kernel, folder, megabytes=256) as stage:
+        stage.announce()
+        stage.plant_counts()
+        stage.plant("owners")
+        stage.truth["allocinfo"] = stage.guest.run("cat /proc/allocinfo")
+        stage.dump("tags")
+
+
 def sweep(kernel: Kernel, folder: Path) -> None:
     with staged(kernel, folder, megabytes=256) as stage:
         stage.announce()
@@ -112,17 +121,17 @@ def production(kernel: Kernel, folder: Path) -> None:
               "production.kdump": f"{tool} -F -c -d 31 /proc/vmcore >/out",
               "filtered.elf": f"{tool} -E -d 31 /proc/vmcore /out",
               "filtered.kdump": f"{tool} -l -d 31 /proc/vmcore /out"}
-    with staged(kernel, folder, append="crashkernel=256M", megabytes=640,
+    with staged(kernel, folder, append="crashkernel=320M", megabytes=768,
                 files={"/vmlinuz": kernel.folder() / "vmlinuz", "/initrd": initrd},
                 devices=["-drive", f"file={disk},format=raw,if=none,id=disk",
                          "-device", "nvme,drive=disk,serial=dump"]) as stage:
         guest = stage.guest
-        second = guest.command_line.replace("crashkernel=256M", "nr_cpus=1 reset_devices irqpoll")
+        second = guest.command_line.replace("crashkernel=320M", "nr_cpus=1 reset_devices irqpoll")
         guest.run(f"workload kexec /vmlinuz /initrd '{second}'")
         stage.plant_counts()
         stage.ask_kernel()
         guest.run("echo c >/proc/sysrq-trigger")
-        guest.run("until [ -b /dev/nvme0n1 ]; do sleep 1; done")
+        guest.run("mount -o remount,size=100% / && until [ -b /dev/nvme0n1 ]; do sleep 1; done")
         for name, command in saving.items():
             guest.run(f"{command} && dd if=/out of=/dev/nvme0n1 bs=1M oflag=direct conv=sync")
             size = int(guest.run("stat -L -c %s /out && rm /out"))
@@ -139,5 +148,5 @@ DUMPS: dict[str, Recipe] = {
     **dict.fromkeys(BUSY_DUMPS, busy),
     **dict.fromkeys(["five-levels", "five-levels-nonote"], five_levels),
     **dict.fromkeys(["production", "filtered"], production),
-    **{recipe.__name__: recipe for recipe in (kfence, sweep, bare, big, tenth)},
+    **{recipe.__name__: recipe for recipe in (kfence, tags, sweep, bare, big, tenth)},
 }

@@ -13,6 +13,7 @@ TOOL_SOURCES = {"6.1": "tools/vm/slabinfo.c", "6.12": "tools/mm/slabinfo.c"}
 BASE_OPTIONS = """64BIT PRINTK TTY SERIAL_8250 SERIAL_8250_CONSOLE BLK_DEV_INITRD BINFMT_ELF
     BINFMT_SCRIPT PROC_FS PROC_KCORE SYSFS DEVTMPFS FW_CFG_SYSFS KALLSYMS KALLSYMS_ALL
     DEBUG_KERNEL DEBUG_INFO_DWARF_TOOLCHAIN_DEFAULT SPARSEMEM_VMEMMAP KERNEL_GZIP""".split()
+UNWANTED = ["SLOB", "SLUB_TINY", "KERNEL_XZ", "DEBUG_INFO_NONE"]
 
 
 def _unpack_source(series: str, folder: Path, *members: str) -> None:
@@ -34,18 +35,19 @@ def slabinfo_tool(series: str = "6.1") -> Path:
 
 @dataclass(frozen=True)
 class Built(Kernel):
-    """A small Linux 6.1 with options that Debian's binaries lack."""
+    """A small kernel with options that Debian's binaries lack. Its name is SERIES-VARIANT."""
 
     options: tuple[str, ...]
 
     def _build(self, folder: Path) -> None:
-        source = once("source/6.1", lambda tree: _unpack_source("6.1", tree))
+        series, variant = self.name.split("-")
+        source = once(f"source/{series}", lambda tree: _unpack_source(series, tree))
         make = ["make", "-s", "-j2", "-C", str(source), f"O={folder}"]
         wanted = [*BASE_OPTIONS, *self.options]
         call(*make, "tinyconfig")
-        call(source / "scripts/config", "-d", "SLOB", "-d", "KERNEL_XZ", "-d", "DEBUG_INFO_NONE",
+        call(source / "scripts/config", *(word for option in UNWANTED for word in ("-d", option)),
              *(word for option in wanted for word in ("-e", option)),
-             "--set-str", "LOCALVERSION", "-" + self.name.split("-")[-1], cwd=folder)
+             "--set-str", "LOCALVERSION", f"-{variant}", cwd=folder)
         call(*make, "olddefconfig")
         config = shutil.copyfile(folder / ".config", folder / "config").read_text()
         if dropped := [option for option in wanted if f"\nCONFIG_{option}=y\n" not in config]:

@@ -19,4 +19,7 @@ KERNELS: dict[str, Kernel] = {kernel.name: kernel for kernel in (
     Packaged("6.12-arm64-16k", "6.12", Archive(("trixie",), "arm64"), "arm64-16k"),
     Built("6.1-slab", ("SLAB", "MODULES", "SMP", "ACPI", "PCI", "NUMA", "X86_64_ACPI_NUMA")),
     Built("6.1-slob", ("SLOB",)),
+    Built("6.12-tags", ("MODULES", "SMP", "SLUB_DEBUG", "CGROUPS", "MEMCG", "MEM_ALLOC_PROFILING",
+                        "MEM_ALLOC_PROFILING_ENABLED_BY_DEFAULT")),
+    Built("6.12-tiny", ("MODULES", "SLUB_TINY")),
 )}

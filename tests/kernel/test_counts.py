@@ -2,11 +2,11 @@
 import pytest
 from kernel import dump
 from support import cache_named, slabinfo, slabinfo_json
-from support.guests import (SLUB, WITH_MODULE, assert_planted_counts, case, knowledge_of, proc_rows,
-                            source)
+from support.guests import (PACKAGED, WITH_MODULE, assert_planted_counts, case, knowledge_of,
+                            proc_rows, source)
 
 DUMPS = [
-    *((kernel, name, form, True) for kernel in SLUB for name, form in
+    *((kernel, name, form, True) for kernel in PACKAGED for name, form in
       (("clean", "elf"), ("clean", "kdump"), ("nonote", "elf"), ("debug", "elf"))),
     *((kernel, name, form, kernel == "6.12") for kernel in ("6.1", "6.12", "7.3") for name, form in
       (("five-levels", "elf"), ("five-levels", "kdump"), ("five-levels-nonote", "elf"))),
@@ -15,6 +15,8 @@ DUMPS = [
     *((kernel, "kfence", "elf", False) for kernel in ("6.12", "7.3")),
     ("6.1-slab", "clean", "elf", False),
     ("6.1-slab", "clean", "kdump", False),
+    ("6.12-tags", "tags", "elf", False),
+    ("6.12-tiny", "clean", "elf", False),
 ]
 
 
@@ -25,14 +27,14 @@ def test_live_counts_equal_the_planted_ones(kernel, name, form, knowledge):
     made = dump(kernel, name)
     document = slabinfo_json(*source(made, knowledge, form))
     assert document["complete"]
-    assert document["allocator"] == ("slub" if kernel in SLUB else "slab")
+    assert document["allocator"] == ("slab" if kernel == "6.1-slab" else "slub")
     assert_planted_counts(document, made.truth)
     if name == "kfence":
         assert any(cache["in_kfence"] for cache in made.truth["caches"])
 
 
 @pytest.mark.parametrize("kernel, name", [
-    *(case(kernel, name) for kernel in SLUB for name in ("clean", "debug")),
+    *(case(kernel, name) for kernel in PACKAGED for name in ("clean", "debug")),
     case("6.1-slab", "clean")])
 def test_totals_equal_those_of_proc_slabinfo(kernel, name):
     made = dump(kernel, name)

@@ -61,7 +61,8 @@ def test_stacks_equal_alloc_traces(kernel, name, knowledge):
 
 @pytest.mark.parametrize("kernel, knowledge", [case(*reading) for reading in READINGS])
 def test_stacks_name_the_functions_of_a_module(kernel, knowledge):
-    users = slabinfo_json(*source(dump(kernel), knowledge), "--users", "^plant_debug$")["users"]
+    options = source(dump(kernel, "debug"), knowledge)
+    users = slabinfo_json(*options, "--users", "^plant_debug$")["users"]
     callers = [next(frame for frame in user["stack"] if "[plant]" in frame) for user in users]
     assert [caller.split("+")[0] for caller in callers] == ["plant_alloc_often",
                                                             "plant_alloc_seldom"]

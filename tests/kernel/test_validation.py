@@ -1,10 +1,11 @@
 """Healthy kernels yield nothing, and planted damage yields just itself."""
 import functools
+import re
 
 import pytest
 from kernel import BUSY_DUMPS, dump
 from support import slabinfo_json
-from support.guests import SLUB, WITH_MODULE, case, knowledge_of, source
+from support.guests import PACKAGED, WITH_MODULE, case, knowledge_of, source
 
 BYTE_FAULTS = ["redzone_left", "redzone_right", "after_free", "bit_flip", "decrement",
                "slot_padding", "slab_padding", "three_slots"]
@@ -18,11 +19,11 @@ def assert_clean(*options):
 
 
 @pytest.mark.parametrize("kernel, name", [
-    *(case(kernel, name) for kernel in SLUB for name in ("clean", "debug")),
+    *(case(kernel, name) for kernel in PACKAGED for name in ("clean", "debug")),
     *(case(kernel, name) for kernel in WITH_MODULE for name in ("owners", "debug-owners")),
     case("6.12", "five-levels"), case("6.12", "kfence", in_ci=False), case("7.3", "kfence"),
     case("6.1", "production", in_ci=False), case("6.1", "filtered", in_ci=False),
-    case("6.1-slab", "clean")])
+    case("6.1-slab", "clean"), case("6.12-tags", "tags"), case("6.12-tiny", "clean")])
 def test_a_healthy_kernel_has_no_findings(kernel, name):
     for knowledge in knowledge_of(kernel):
         assert_clean(*source(dump(kernel, name), knowledge))
@@ -41,13 +42,19 @@ def findings_in(kernel, name):
 
 
 def functions_in(track):
-    return [frame.split("+")[0] for frame in track["stack"]]
+    return [re.match(r"\w*", frame)[0] for frame in track["stack"]]
+
+
+def visible_faults(kernel, name):
+    if name == "debug-faults":
+        return BYTE_FAULTS + ["kmalloc_redzone"] * (kernel not in ("5.10", "6.1", "6.1-arm64"))
+    # Linux 5.10 paints nothing unless it was booted with slub_debug.
+    return STRUCTURE_FAULTS + BYTE_FAULTS * (kernel != "5.10")
 
 
 @pytest.mark.parametrize("kernel, name, fault", [
-    *(case(kernel, "faults", fault) for kernel in WITH_MODULE
-      for fault in BYTE_FAULTS + STRUCTURE_FAULTS),
-    *(case(kernel, "debug-faults", "kmalloc_redzone") for kernel in ("6.12", "7.3"))])
+    case(kernel, name, fault) for kernel in WITH_MODULE for name in ("faults", "debug-faults")
+    for fault in visible_faults(kernel, name)])
 def test_a_planted_fault_is_named(kernel, name, fault):
     (planted,) = [entry for entry in dump(kernel, name).truth["faults"] if entry["name"] == fault]
     (finding,) = [f for f in findings_in(kernel, name) if f["cache"] == planted["cache"]]
@@ -65,5 +72,6 @@ def test_a_planted_fault_is_named(kernel, name, fault):
 @pytest.mark.parametrize("kernel, name", [
     case(kernel, name) for kernel in WITH_MODULE for name in ("faults", "debug-faults")])
 def test_only_the_damaged_caches_have_findings(kernel, name):
-    damaged = sorted(fault["cache"] for fault in dump(kernel, name).truth["faults"])
+    damaged = sorted(fault["cache"] for fault in dump(kernel, name).truth["faults"]
+                     if fault["name"] in visible_faults(kernel, name))
     assert sorted(finding["cache"] for finding in findings_in(kernel, name)) == damaged

@@ -1,12 +1,13 @@
 """Real kernels for tests. docs/kernels.md lists the kernels, the dumps and their truth."""
 import pytest
 from kernel import KERNELS, Guest
+from kernel.images import Packaged
 
 from support import SLABINFO, SLABTOP
 
 IN_CI = ("6.1", "6.12")
-SLUB = [name for name in KERNELS if name not in ("6.1-slab", "6.1-slob")]
-WITH_MODULE = [name for name in SLUB if KERNELS[name].has_debug_info]
+PACKAGED = [name for name, kernel in KERNELS.items() if isinstance(kernel, Packaged)]
+WITH_MODULE = [name for name in PACKAGED if KERNELS[name].has_debug_info]
 
 
 def case(kernel, *rest, in_ci=True):
@@ -17,7 +18,7 @@ def case(kernel, *rest, in_ci=True):
 
 def knowledge_of(kernel):
     """The kinds of debug info that a kernel of the table can be read with."""
-    return ["dwarf"] * KERNELS[kernel].has_debug_info + ["btf"] * (kernel in SLUB)
+    return ["dwarf"] * KERNELS[kernel].has_debug_info + ["btf"] * (kernel in PACKAGED)
 
 
 def source(made, knowledge=None, form="elf"):
