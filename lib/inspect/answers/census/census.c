@@ -121,13 +121,27 @@ static bool open_memory(struct ss_query *query)
     return query->heap;
 }
 
+static bool has_named_cache(const struct ss_query *query, const struct ss_census *census)
+{
+    const char *wanted = ss_option(query, "cache");
+
+    ss_vec_each(row, &census->rows)
+        if (ss_row_selected(query, row))
+            return true;
+    return !wanted ||
+           ss_fail(query->log, "there is no cache named '%s'; the list of caches shows the names",
+                   wanted);
+}
+
 struct ss_census *ss_take_census(struct ss_query *query, unsigned needs)
 {
     if (!choose_sample(query) || (!query->heap && ss_switch(query, "exact") && !open_memory(query)))
         return NULL;
     bool exact = !ss_option_is(query, "depth", "watch");
+    struct ss_census *census =
+        keep(query->scope, ss_read_census(query->scope, query->heap, exact, needs));
 
-    return keep(query->scope, ss_read_census(query->scope, query->heap, exact, needs));
+    return census && has_named_cache(query, census) ? census : NULL;
 }
 
 static bool refresh(struct slabscope *scope, bool exact)

@@ -1,0 +1,76 @@
+"""A program in a tmux of its own, with a shell behind it that shows how it left the terminal."""
+import contextlib
+import os
+import re
+import shlex
+import tempfile
+import time
+
+from support import need, run
+
+PATIENCE = 60
+
+
+class Terminal:
+    def __init__(self, socket):
+        self.socket = socket
+
+    def tmux(self, *words, **options):
+        return run(need("tmux"), "-u", "-f", "/dev/null", "-S", self.socket, *words,
+                   **options).stdout
+
+    def screen(self, colours=False):
+        return self.tmux("capture-pane", "-p", *["-e"] * colours)
+
+    def variable(self, name):
+        return self.tmux("display", "-p", f"#{{{name}}}").strip()
+
+    def press(self, *keys):
+        self.tmux("send-keys", *keys)
+
+    def click(self, x, y, button=0):
+        self.tmux("send-keys", "-l", f"\033[<{button};{x + 1};{y + 1}M")
+
+    def resize(self, columns, lines):
+        self.tmux("resize-window", "-x", columns, "-y", lines)
+
+    def wait_until(self, condition, what="a condition"):
+        deadline = time.monotonic() + PATIENCE
+        while not condition(screen := self.screen()):
+            assert time.monotonic() < deadline, f"waited in vain for {what}:\n{screen}"
+            time.sleep(0.05)
+        return screen
+
+    def wait_for(self, *patterns):
+        """Returns the screen once it matches all of these regular expressions."""
+        return self.wait_until(lambda screen: all(re.search(p, screen, re.M) for p in patterns),
+                               patterns)
+
+    def program_pid(self):
+        shell = self.variable("pane_pid")
+        with open(f"/proc/{shell}/task/{shell}/children") as children:
+            return int(children.read())
+
+    def exit_status(self):
+        """Waits for the end, and checks that the terminal is as it was."""
+        screen = self.wait_for(r"^modes \w+")
+        assert "modes kept" in screen
+        assert [self.variable(name) for name in ("alternate_on", "cursor_flag", "mouse_any_flag")
+                ] == ["0", "1", "0"]
+        return int(re.search(r"exit (\d+)", screen)[1])
+
+
+@contextlib.contextmanager
+def terminal(*command, size=(80, 24), env=None, stdin="/dev/tty"):
+    settings = {"LC_ALL": "C.UTF-8", "TERM": "tmux-256color", "NO_COLOR": "", **(env or {})}
+    words = ["env", *(f"{name}={value}" for name, value in settings.items()), *map(str, command)]
+    script = (f'trap : INT; ulimit -c 0; modes=$(stty -g); {shlex.join(words)} '
+              f'<{shlex.quote(str(stdin))}; echo "exit $?"; '
+              '[ "$modes" = "$(stty -g)" ] && echo modes kept || echo modes changed; read -r _')
+    with tempfile.TemporaryDirectory() as folder:
+        opened = Terminal(os.path.join(folder, "socket"))
+        opened.tmux("new-session", "-d", "-x", size[0], "-y", size[1], "sh", "-c", script)
+        try:
+            yield opened
+        finally:
+            opened.tmux("kill-server", status=None)
