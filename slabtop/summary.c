@@ -16,7 +16,7 @@ static void put_source(const struct source *source)
         put(ACCENT, "running kernel");
         return;
     }
-    slabscope_escape(name, sizeof(name), source->name);
+    slabscope_escape(name, sizeof(name), strcmp(source->name, "-") ? source->name : "stdin");
     put(ACCENT, source->kind == SOURCE_PID ? "process " : "");
     put_squeezed(ACCENT, basename(name)[0] ? basename(name) : name, 24);
 }

@@ -129,6 +129,15 @@ def test_a_tree_of_sysfs_alone(tmp_path):
     assert [cache_named(document, row.name)["bytes"] for row in ROWS] == [r.bytes for r in ROWS]
 
 
+def test_tracks_of_kernels_before_debugfs(tmp_path):
+    write_tree(tmp_path, ROWS)
+    (tmp_path / "sys/kernel/slab/dentry/alloc_calls").write_text("  3 grab+0x8/0x40 pid=7\n")
+    shutil.rmtree(tmp_path / "sys/kernel/debug", ignore_errors=True)
+    assert "--\n  3 grab+0x8/0x40 pid=7\n" in slabinfo("--file", tmp_path, "-t", "dentry").stdout
+    assert cache_named(slabinfo_json("--file", tmp_path, "-t"), "dentry")["alloc_traces"] == [
+        "  3 grab+0x8/0x40 pid=7"]
+
+
 def test_a_snapshot_reads_as_its_source(tmp_path, save):
     write_tree(tmp_path, random_rows(6, 30), nodes=2)
     first = slabinfo_json("--file", tmp_path)

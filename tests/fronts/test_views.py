@@ -5,7 +5,8 @@ import signal
 import subprocess
 
 import pytest
-from kernel.cache import call, once
+from kernel.cache import once
+from kernel.debian import BOOKWORM
 from support import SLABINFO, SLABTOP, SOURCE, STAGE, cache_named, need, run, slabinfo, slabinfo_json
 from support.counters import ROWS, Row, figures, proc_text, random_rows
 

@@ -116,7 +116,7 @@ def write_tree(top, rows, seed=1, nodes=1, events=False):
             traces = top / "sys/kernel/debug/slab" / row.name
             traces.mkdir(parents=True)
             (traces / "alloc_traces").write_text(f"   {row.live} grab+0x10/0x20\n        main\n\n")
-            (folder / "free_calls").write_text("      3 drop+0x8/0x40 age=1/2/3 pid=7\n")
+            (traces / "free_traces").write_text("      3 drop+0x8/0x40 age=1/2/3 pid=7\n")
     (top / "proc").mkdir()
     (top / "proc/slabinfo").write_text(proc_text(rows))
     return aliases

@@ -8,7 +8,7 @@ import time
 
 from support import need, run
 
-PATIENCE = 60
+PATIENCE = 8
 
 
 class Terminal:
@@ -29,7 +29,9 @@ class Terminal:
         self.tmux("send-keys", *keys)
 
     def click(self, x, y, button=0):
-        self.tmux("send-keys", "-l", f"\033[<{button};{x + 1};{y + 1}M")
+        """Buttons 64 and 65 are the wheel, which is never released."""
+        event = f"\033[<{button};{x + 1};{y + 1}"
+        self.tmux("send-keys", "-l", f"{event}M" + f"{event}m" * (button < 64))
 
     def resize(self, columns, lines):
         self.tmux("resize-window", "-x", columns, "-y", lines)

@@ -7,8 +7,6 @@
 #include "base/text.h"
 #include "scope.h"
 
-#pragma weak ss_owner_views
-
 enum {
     MAX_LINES = 1000000
 };
