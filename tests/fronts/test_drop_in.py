@@ -12,9 +12,9 @@ from support.guests import guest_with_product
 OPTIONS = """
     -l; -a; -a -1; -a -i; -a -i -1; -a kmalloc; -A; -A -D; -B; -D; -e; -f; -f -S; -L; -L -B; -n;
     -n -z; -n -S -B; -o; -P; -r; -r -f -z; -r -S -N 3; -S; -S -N 5; -S -N 0; -t; -T; -T -B; -T ext4;
-    -U; -X; -X -N 4; -z; -z -f acpi; -a -T; -l -r; -r -n; -z ^x1$; ^kmalloc-[0-9]*$; -z x2\\|ext4_3;
+    -U; -X; -X -N 4; -z; -z -f acpi; -a -T; -l -r; -r -n; -z ^TCP$; ^kmalloc-[0-9]*$; -z x2\\|ext4_3;
     nothing; --aliases --inverted --1ref; --Size --Bytes --lines=7 --zero --first-alias; --Loss;
-    --partial --Unreclaim; --activity --display-active; --empty --slabs; --numa; --ops; --report;
+    --Unreclaim; --activity --display-active; --empty --slabs; --numa; --ops; --report;
     --tracking; --Totals; --Xtotals
 """
 
@@ -26,7 +26,7 @@ def original(pytestconfig):
 
 @pytest.mark.parametrize("seed, nodes, events", [(1, 1, False), (2, 3, True)])
 def test_slabinfo_prints_what_the_kernels_tool_prints(original, tmp_path, seed, nodes, events):
-    write_tree(tmp_path, random_rows(seed, 60), seed, nodes, events)
+    write_tree(tmp_path, random_rows(seed, 60) + ROWS, seed, nodes, events)
     tool = relocate(original, tmp_path / "original")
     for options in map(str.split, OPTIONS.split(";")):
         theirs = run(tool, *options, cwd=tmp_path).stdout

@@ -29,9 +29,12 @@ class Terminal:
         self.tmux("send-keys", *keys)
 
     def click(self, x, y, button=0):
-        """Buttons 64 and 65 are the wheel, which is never released."""
-        event = f"\033[<{button};{x + 1};{y + 1}"
-        self.tmux("send-keys", "-l", f"{event}M" + f"{event}m" * (button < 64))
+        """A press, in the encoding that the program asked for. 64 and 65 are the wheel."""
+        if self.variable("mouse_sgr_flag") == "1":
+            press, release = (f"\033[<{button};{x + 1};{y + 1}{end}".encode() for end in "Mm")
+        else:
+            press, release = (b"\033[M" + bytes([32 + b, 33 + x, 33 + y]) for b in (button, 3))
+        self.press("-H", *(press + release * (button < 64)).hex(" ").split())
 
     def resize(self, columns, lines):
         self.tmux("resize-window", "-x", columns, "-y", lines)

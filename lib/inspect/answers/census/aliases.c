@@ -5,10 +5,6 @@
 #include "base/text.h"
 #include "scope.h"
 
-enum {
-    MAX_EXCHANGED = 2000 /* the kernel's tool holds no more aliases than this */
-};
-
 struct pair {
     const char *name, *cache, *key;
     size_t row;
@@ -16,27 +12,17 @@ struct pair {
 
 static int by_key(const void *left, const void *right)
 {
+    return strcasecmp(((const struct pair *)left)->key, ((const struct pair *)right)->key);
+}
+
+static int by_key_and_name(const void *left, const void *right)
+{
     const struct pair *a = left, *b = right;
-    int order = strcasecmp(a->key, b->key);
+    int order = by_key(a, b);
 
     if (!order)
         order = SS_COMPARE(a->row, b->row);
     return order ? order : strcmp(a->name, b->name);
-}
-
-/* Not stable, and it must not be: the kernel's tool leaves equal keys in the order this gives. */
-static void exchange_sort(struct pair *pairs, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        for (size_t j = i + 1; j < count; j++) {
-            if (strcasecmp(pairs[i].key, pairs[j].key) > 0) {
-                struct pair first = pairs[i];
-
-                pairs[i] = pairs[j];
-                pairs[j] = first;
-            }
-        }
-    }
 }
 
 /* Fills `pairs` with the selected links, and `names` with how many each row has. */
@@ -56,10 +42,8 @@ static size_t collect(const struct ss_query *query, struct pair *pairs, size_t *
         pairs[count++] = (struct pair){link->name, cache, inverted ? link->name : cache, link->row};
         names[link->row]++;
     }
-    if (census->from_sysfs && count <= MAX_EXCHANGED)
-        exchange_sort(pairs, count);
-    else
-        qsort(pairs, count, sizeof(*pairs), by_key);
+    if (!ss_exchange_sort(census, pairs, count, sizeof(*pairs), by_key))
+        qsort(pairs, count, sizeof(*pairs), by_key_and_name);
     return count;
 }
 

@@ -114,6 +114,7 @@ static bool act(struct ss_query *query, json_t *document, action_fn *action, uin
         return ss_fail(query->log, "this needs /sys/kernel/slab, which only SLUB has");
     bool done = ss_listing_init(&listing, query);
 
+    ss_listing_sort(&listing, SS_AS_ASKED);
     control.writes = json_array();
     for (size_t i = 0; done && i < listing.entries.count && i < listing.lines; i++)
         done = listing.entries.at[i].hidden ||

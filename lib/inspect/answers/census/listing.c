@@ -5,6 +5,10 @@
 
 #include "scope.h"
 
+enum {
+    MAX_EXCHANGED = 2000 /* the kernel's tool holds no more caches or aliases than this */
+};
+
 /* A merged cache goes by its longest name, but a kmalloc name ends the search. */
 static void offer_name(struct ss_entry *entry, const char *name)
 {
@@ -53,6 +57,13 @@ static enum ss_order wanted_order(const struct ss_query *query)
     return SS_BY_NAME;
 }
 
+static int by_directory(const void *left, const void *right)
+{
+    const struct ss_entry *a = left, *b = right;
+
+    return SS_COMPARE(a->row->directory_index, b->row->directory_index);
+}
+
 bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query)
 {
     const struct ss_census *census = query->scope->census;
@@ -88,7 +99,7 @@ bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query)
         listing->links += entry.names;
         listing->targets += census->from_sysfs ? entry.row->directory[0] == ':' : entry.names > 0;
     }
-    ss_listing_sort(listing, wanted_order(query));
+    ss_vec_sort(&listing->entries, by_directory);
     return true;
 }
 
@@ -118,18 +129,46 @@ static int by_rank(const void *left, const void *right)
 {
     const struct ss_entry *a = left, *b = right;
 
-    if (a->rank != b->rank)
-        return SS_COMPARE(b->rank, a->rank);
-    int order = strcasecmp(a->label, b->label);
+    return a->rank != b->rank ? SS_COMPARE(b->rank, a->rank) : strcasecmp(a->label, b->label);
+}
+
+static int by_rank_and_row(const void *left, const void *right)
+{
+    const struct ss_entry *a = left, *b = right;
+    int order = by_rank(a, b);
 
     return order ? order : SS_COMPARE(a->row, b->row);
 }
 
+bool ss_exchange_sort(const struct ss_census *census, void *items, size_t count, size_t size,
+                      int (*compare)(const void *, const void *))
+{
+    char *start = items;
+
+    if (!census->from_sysfs || count > MAX_EXCHANGED)
+        return false;
+    for (char *a = start; a < start + count * size; a += size) {
+        for (char *b = a + size; b < start + count * size; b += size) {
+            for (size_t i = compare(a, b) > 0 ? 0 : size; i < size; i += sizeof(uint64_t)) {
+                uint64_t word = ss_load64(a + i);
+
+                memcpy(a + i, b + i, sizeof(word));
+                memcpy(b + i, &word, sizeof(word));
+            }
+        }
+    }
+    return true;
+}
+
 void ss_listing_sort(struct ss_listing *listing, enum ss_order order)
 {
+    if (order == SS_AS_ASKED)
+        order = wanted_order(listing->query);
     ss_vec_each(entry, &listing->entries)
         entry->rank = rank_of(entry->row, order);
-    ss_vec_sort(&listing->entries, by_rank);
+    if (!ss_exchange_sort(listing->census, listing->entries.at, listing->entries.count,
+                          sizeof(struct ss_entry), by_rank))
+        ss_vec_sort(&listing->entries, by_rank_and_row);
 }
 
 void ss_listing_each(struct ss_listing *listing, ss_entry_fn *visit, FILE *out)
@@ -144,8 +183,10 @@ void ss_print_each(const struct ss_query *query, ss_entry_fn *visit, FILE *out)
 {
     struct ss_listing listing;
 
-    if (ss_listing_init(&listing, query))
+    if (ss_listing_init(&listing, query)) {
+        ss_listing_sort(&listing, SS_AS_ASKED);
         ss_listing_each(&listing, visit, out);
+    }
     ss_listing_deinit(&listing);
 }
 

@@ -13,6 +13,7 @@ enum ss_order {
     SS_BY_ACTIVITY,
     SS_BY_LOSS,
     SS_BY_PARTIAL,
+    SS_AS_ASKED, /* by the options */
 };
 
 struct ss_entry {
@@ -36,10 +37,18 @@ struct ss_listing {
     bool headed;
 };
 
-/* Lists the last reading, in the order that the options ask for. */
+/* Lists the last reading, unsorted. */
 bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query);
 void ss_listing_deinit(struct ss_listing *listing);
 void ss_listing_sort(struct ss_listing *listing, enum ss_order order);
+
+/*
+ * Leaves equal items, such as :a-0000096 and :A-0000096, in the unstable order that the kernel's
+ * tool gives them. Does nothing, and returns false, for a source that the tool cannot read.
+ * `size` is a multiple of 8.
+ */
+bool ss_exchange_sort(const struct ss_census *census, void *items, size_t count, size_t size,
+                      int (*compare)(const void *, const void *));
 
 typedef void ss_entry_fn(struct ss_listing *listing, const struct ss_entry *entry, FILE *out);
 

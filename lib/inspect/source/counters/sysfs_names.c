@@ -114,6 +114,7 @@ static uint32_t size_in_name(const char *folder)
 static bool claim(struct tree *tree, struct entry *folder, struct ss_row *row)
 {
     folder->row = row - tree->census->rows.at;
+    row->directory_index = folder - tree->entries.at;
     row->directory = strdup(folder->name);
     return row->directory || ss_no_memory(tree->log);
 }
