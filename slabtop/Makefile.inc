@@ -14,3 +14,5 @@ bin_PROGRAMS += %D%/slabtop
 	$(INSPECT_CFLAGS)
 %C%_slabtop_LDADD = lib/inspect/libslabscope.la $(CURSES_LIBS) -ljansson
 %C%_slabtop_LDFLAGS = $(RPATH_FLAGS)
+dist_man_MANS += docs/man/slabtop.1
+dist_completion_DATA += %D%/completion/slabtop
