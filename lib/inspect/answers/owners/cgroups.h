@@ -2,8 +2,8 @@
  * Memory cgroups, and whom a charge belongs to.
  *
  * An object is charged to a struct obj_cgroup. When a cgroup is removed, its obj_cgroup is pointed
- * at the parent, and so no longer is the one that its memcg calls its own. From Linux 6.7 the
- * removed memcg remembers it, for as long as something pins that memcg.
+ * at the parent, and so no longer is the one that its memcg calls its own. Where the memcg has
+ * `orig_objcg`, it remembers its own for as long as something pins it.
  */
 #ifndef SS_ANSWERS_OWNERS_CGROUPS_H
 #define SS_ANSWERS_OWNERS_CGROUPS_H

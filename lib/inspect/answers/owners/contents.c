@@ -7,6 +7,7 @@ enum {
     SAMPLE_BYTES = 1024, /* of each object */
     RARE = 50,           /* a trait is in at least one of this many objects */
     LOWEST_ADDRESS = 4096,
+    LARGEST_SYMBOL = 16 << 10,
 };
 
 #define NO_CACHE UINT64_MAX
@@ -67,7 +68,8 @@ static struct ss_trait trait_of(const struct ss_contents *contents, uint32_t off
         return (struct ss_trait){SS_TRAIT_CACHE, offset, cache, 1};
     if (word < LOWEST_ADDRESS || !ss_symbol_at(contents->heap->host->symbols, word, &symbol))
         return (struct ss_trait){SS_TRAIT_VALUE, offset, word, 1};
-    if (symbol.name && word - symbol.address < symbol.size)
+    /* kallsyms has no sizes, so there one symbol seems to cover all string literals. */
+    if (symbol.name && symbol.size <= LARGEST_SYMBOL && word - symbol.address < symbol.size)
         return (struct ss_trait){SS_TRAIT_SYMBOL, offset, symbol.address, symbol.size};
     return (struct ss_trait){SS_TRAIT_SYMBOL, offset, word, 1};
 }

@@ -84,9 +84,11 @@ static json_t *describe_trait(const struct ss_heap *heap, const struct ss_trait 
                          strlen(text) > 4 && is_text(text, strlen(text)) ? ss_json_text(text)
                                                                          : NULL);
     }
-    /* A string literal has no symbol, but it often names the owner better than one. */
     if (ss_symbol_at(heap->host->symbols, trait->low, &symbol) && !symbol.is_function)
         ss_read_string(heap->source, trait->low, text, sizeof(text));
+    /* A string literal has no symbol of its own, but it often names the owner better than one. */
+    if (is_text(text, strlen(text)) && (!symbol.name || symbol.address != trait->low))
+        return json_pack("{so}", "text", ss_json_text(text));
     return json_pack("{so*so*}", "symbol", ss_json_symbol(heap->host, trait->low), "text",
                      is_text(text, strlen(text)) ? ss_json_text(text) : NULL);
 }
@@ -122,6 +124,9 @@ static json_t *trait_phrase(const json_t *trait)
         return ss_json_format("+%lld points into cache %s", offset, ss_string(trait, "cache"));
 
     bool is_value = *ss_string(trait, "value");
+
+    if (!is_value && !*ss_string(trait, "symbol"))
+        return ss_json_format("+%lld points to \"%s\"", offset, text);
 
     return ss_json_format("+%lld %s %s%s%s%s", offset, is_value ? "is" : "points to",
                           ss_string(trait, is_value ? "value" : "symbol"), *text ? " \"" : "", text,

@@ -13,7 +13,7 @@ enum {
 /* The objects of one cache in one cgroup. */
 struct share {
     struct ss_key key; /* the indices of the cgroup and of the cache */
-    uint64_t objects, bytes;
+    uint64_t objects, bytes, example;
 };
 
 struct tally {
@@ -70,7 +70,8 @@ static bool add_object(void *arg, const struct ss_object *object)
 
     if (!share)
         return ss_no_memory(tally->heap->log);
-    share->objects++;
+    if (!share->objects++)
+        share->example = object->address;
     share->bytes += cache->size;
     cgroup->objects++;
     cgroup->bytes += cache->size;
@@ -128,10 +129,10 @@ static bool report(struct tally *tally, json_t *document)
         const struct share *share = ss_table_at(&tally->shares, i);
 
         json_array_append_new(json_object_get(items[share->key.high], "caches"),
-                              json_pack("{so sI sI}", "cache",
+                              json_pack("{so sI sI so}", "cache",
                                         ss_json_text(tally->heap->caches.at[share->key.low].name),
                                         "objects", (json_int_t)share->objects, "bytes",
-                                        (json_int_t)share->bytes));
+                                        (json_int_t)share->bytes, "example", ss_json_address(share->example)));
     }
     qsort(items, list->count, sizeof(*items), largest_cgroup);
     for (size_t i = 0; i < list->count; i++)
@@ -187,7 +188,9 @@ static void print_cgroup(FILE *out, const json_t *cgroup, size_t most_caches)
             break;
         }
         print_figures(out, cache);
-        fprintf(out, "  %s\n", ss_string(cache, "cache"));
+        fprintf(out, "  %s", ss_string(cache, "cache"));
+        /* Where the name is lost, the objects themselves are the only lead. */
+        fprintf(out, *ss_string(cgroup, "path") ? "\n" : ", such as %s\n", ss_string(cache, "example"));
     }
 }
 
@@ -210,8 +213,8 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     print_figures(out, json_object_get(document, "uncharged"));
     fputs("not charged, or charged to the root\n", out);
     if (pinned || bytes)
-        fprintf(out, "\nRemoved cgroups left %s of objects behind; %zu of them %s still pinned.\n",
-                SS_BYTES(bytes), pinned, pinned == 1 ? "is" : "are");
+        fprintf(out, "\nRemoved cgroups: %s of objects left behind, %zu cgroup%s still pinned.\n",
+                SS_BYTES(bytes), pinned, ss_plural(pinned));
 }
 
 const struct ss_view ss_memcg_view = {.name = "memcg", .build = build, .print = print};

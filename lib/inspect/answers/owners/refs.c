@@ -165,8 +165,7 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
         fprintf(out, "%s is in no object, so only that very address is searched for\n",
                 ss_string(refs, "address"));
     ss_print_tracks(out, 2, refs);
-    fprintf(out, "\n%lld word%s point%s to it%s\n", count, ss_plural(count), count == 1 ? "s" : "",
-            count ? ":" : ".");
+    fprintf(out, "\n%lld word%s elsewhere point%s to it%s\n", count, ss_plural(count), count == 1 ? "s" : "", count ? ":" : ".");
     ss_json_each(link, json_object_get(refs, "pointers"))
         if (link_index < limit)
             print_link(out, link, false);

@@ -1,6 +1,7 @@
 #include <inttypes.h>
 #include <math.h>
 
+#include "answers/json.h"
 #include "answers/owners/shape.h"
 #include "base/text.h"
 
@@ -56,6 +57,16 @@ static void print_hex(const struct printer *printer, uint64_t value)
     fprintf(printer->out, printer->json ? "\"0x%" PRIx64 "\"" : "0x%" PRIx64, value);
 }
 
+static void print_address(const struct printer *printer, uint64_t address)
+{
+    json_t *symbol = printer->json ? NULL : ss_json_symbol(printer->shape->host, address);
+
+    print_hex(printer, address);
+    if (symbol)
+        fprintf(printer->out, " <%s>", json_string_value(symbol));
+    json_decref(symbol);
+}
+
 static void print_pointer(const struct printer *printer, const struct ss_shape_part *part,
                           uint64_t value)
 {
@@ -68,7 +79,7 @@ static void print_pointer(const struct printer *printer, const struct ss_shape_p
              (ss_read_string(host->source, value | host->tag_mask, text, sizeof(text)) || *text))
         print_quoted(printer, text);
     else
-        print_hex(printer, value);
+        print_address(printer, value);
 }
 
 static void print_float(const struct printer *printer, uint32_t size, uint64_t bits)

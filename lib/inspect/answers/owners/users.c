@@ -29,8 +29,8 @@ static bool any_tracks(const struct ss_heap *heap)
 static bool build(struct ss_query *query, json_t *document)
 {
     struct ss_heap *heap = query->heap;
-    bool frees = ss_option_is(query, "frees", "1"),
-         infer = !frees && !ss_option_is(query, "infer", "0");
+    bool frees = ss_option_flag(query, "frees", false),
+         infer = !frees && ss_option_flag(query, "infer", true);
     const char *remedy = heap->host->is_kernel ? "boot with slub_debug=U" : "run with slabrun -d U";
     struct ss_blocks blocks = {0};
     struct ss_evidence evidence = {0};
@@ -118,7 +118,7 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     size_t count = json_array_size(users), limit = ss_limit(query);
     long long objects = 0, bytes = 0;
 
-    if (ss_option_is(query, "folded", "1")) {
+    if (ss_option_flag(query, "folded", false)) {
         ss_json_each(user, users)
             print_folded(out, user);
         return;

@@ -24,8 +24,7 @@ struct process {
 
     /* The thread that slabrun holds at exit, and the part of its stack that called exit(). */
     const struct ss_thread *exiting;
-    struct ss_root saved_registers;
-    uint64_t exit_caller;
+    uint64_t saved_registers, exit_caller;
 };
 
 /*
@@ -36,13 +35,8 @@ static void skip_exit_frames(struct process *process, uint64_t return_slot)
 {
     uint64_t frame_pointer = 0;
 
-    process->saved_registers =
-        (struct ss_root){.kind = SS_ROOT_STACK, .owner = process->exiting->id};
+    process->saved_registers = return_slot - X86_SAVED_REGISTERS;
     process->exit_caller = return_slot;
-    if (process->source->arch != SS_X86_64)
-        return;
-    process->saved_registers.start = return_slot - X86_SAVED_REGISTERS;
-    process->saved_registers.bytes = X86_SAVED_REGISTERS;
     /* exit()'s one word is a gap too, unless it is a saved frame pointer. */
     ss_read64(process->source, return_slot - 8, &frame_pointer);
     if (frame_pointer != return_slot + 8)
@@ -57,7 +51,7 @@ static void find_exit(struct process *process)
     uint64_t address, word;
     uint32_t id;
 
-    if (!ss_address_of(symbols, "kmem_exiting_thread", &address) ||
+    if (process->source->arch != SS_X86_64 || !ss_address_of(symbols, "kmem_exiting_thread", &address) ||
         !ss_read32(process->source, address, &id))
         return;
     for (size_t i = 0; i < process->thread_count; i++)
@@ -88,8 +82,7 @@ static bool add_registers(const struct process *process, const struct ss_thread 
     size_t count = thread->register_count;
 
     if (thread == process->exiting)
-        return ss_add_root(process->roots, process->saved_registers, process->saved_registers.start,
-                           process->saved_registers.start + process->saved_registers.bytes);
+        return ss_add_root(process->roots, (struct ss_root){.kind = SS_ROOT_STACK, .owner = thread->id}, process->saved_registers, process->saved_registers + X86_SAVED_REGISTERS);
     if (in_system_call(process->source, thread))
         while (count && !strncmp(thread->register_names[count - 1], "xmm", 3))
             count--;

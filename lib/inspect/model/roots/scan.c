@@ -27,6 +27,8 @@ static __attribute__((noinline)) bool add_reference(const struct scanner *scanne
     struct ss_graph *graph = scanner->graph;
     bool done = true;
 
+    if (!scanner->root && scanner->from == graph->goal_node)
+        return true;
     pthread_mutex_lock(&graph->lock);
     if (graph->reference_count++ < SS_MAX_REFERENCES) {
         struct ss_reference *reference = ss_vec_add(&graph->references);
@@ -195,6 +197,14 @@ static bool scan_all(struct scan *scan)
                        threads, scan_single, scan);
 }
 
+/* Of two paths that are equally short, one from a global says more than one from a stack. */
+static int by_kind(const void *a, const void *b)
+{
+    const struct ss_root *x = a, *y = b;
+
+    return x->kind != y->kind ? SS_COMPARE(x->kind, y->kind) : SS_COMPARE(x->start, y->start);
+}
+
 bool ss_graph_scan(struct ss_graph *graph)
 {
     struct ss_host *host = graph->heap->host;
@@ -203,6 +213,7 @@ bool ss_graph_scan(struct ss_graph *graph)
 
     if (!(host->is_kernel ? ss_find_kernel_roots : ss_find_process_roots)(&graph->roots))
         return false;
+    ss_vec_sort(&graph->roots.list, by_kind);
     if (host->is_kernel) {
         scan.sheaf_cache = ss_field(host->types, "slab_sheaf", "cache");
         scan.sheaf_objects = ss_field(host->types, "slab_sheaf", "objects");
