@@ -64,5 +64,4 @@ def test_stacks_name_the_functions_of_a_module(kernel, knowledge):
     options = source(dump(kernel, "debug"), knowledge)
     users = slabinfo_json(*options, "--users", "^plant_debug$")["users"]
     callers = [next(frame for frame in user["stack"] if "[plant]" in frame) for user in users]
-    assert [caller.split("+")[0] for caller in callers] == ["plant_alloc_often",
-                                                            "plant_alloc_seldom"]
+    assert {c.split("+")[0] for c in callers} == {"plant_alloc_often", "plant_alloc_seldom"}

@@ -14,7 +14,7 @@ def document_in(text):
 
 def check_kcore(guest, truth):
     def ask(options):
-        return document_in(guest.run(f"{SLABINFO} --json {options}"))
+        return document_in(guest.run(f"{SLABINFO} --json {options} 2>/dev/null"))
 
     assert_planted_counts(ask("--core /proc/kcore"), truth)
     # With no source named, counters serve until an answer needs objects.

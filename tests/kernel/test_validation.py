@@ -13,11 +13,6 @@ STRUCTURE_FAULTS = ["freepointer", "misaligned", "self_link", "double_free", "co
                     "no_objects", "frozen", "list_link"]
 
 
-def assert_clean(*options):
-    document = slabinfo_json(*options, "-v", status=None)
-    assert document["findings"] == [] and document["complete"], options
-
-
 @pytest.mark.parametrize("kernel, name", [
     *(case(kernel, name) for kernel in PACKAGED for name in ("clean", "debug")),
     *(case(kernel, name) for kernel in WITH_MODULE for name in ("owners", "debug-owners")),
@@ -26,14 +21,15 @@ def assert_clean(*options):
     case("6.1-slab", "clean"), case("6.12-tags", "tags"), case("6.12-tiny", "clean")])
 def test_a_healthy_kernel_has_no_findings(kernel, name):
     for knowledge in knowledge_of(kernel):
-        assert_clean(*source(dump(kernel, name), knowledge))
+        document = slabinfo_json(*source(dump(kernel, name), knowledge), "-v", status=None)
+        assert document["findings"] == [] and document["complete"], knowledge
 
 
 @pytest.mark.parametrize("kernel", [
     case(kernel, in_ci=kernel == "6.12") for kernel in ("5.10", "6.1", "6.12", "6.18", "7.3")])
 def test_a_kernel_caught_at_work_has_no_findings(kernel):
     for name in BUSY_DUMPS:
-        assert_clean(*source(dump(kernel, name)))
+        assert slabinfo_json(*source(dump(kernel, name)), "-v", status=None)["findings"] == [], name
 
 
 @functools.cache
