@@ -84,11 +84,11 @@ def kernel_core_obstacle() -> Optional[str]:
 
 
 def kernel_core(program: Program, path: Path) -> Path:
-    """Ends a program with SIGABRT, and moves the core that the kernel writes to `path`."""
+    """Ends a program with SIGSYS, which few catch, and moves its core to `path`."""
     assert program.folder, "start the program in a folder of its own"
     before = set(program.folder.iterdir())
     resource.prlimit(program.pid, resource.RLIMIT_CORE, (resource.RLIM_INFINITY,) * 2)
-    program.process.send_signal(signal.SIGABRT)
+    program.process.send_signal(signal.SIGSYS)
     program.process.wait(PATIENCE)
     (core,) = set(program.folder.iterdir()) - before
     return core.rename(path)

@@ -12,7 +12,8 @@ struct ss_unit_hint {
 
 struct ss_dwarf_scope {
     struct ss_binary *binary; /* the allocator's; may be NULL */
-    /* NULL at the end. The first of these units to appear is the allocator's; with none, all are. */
+    /* NULL at the end. The first of these units to appear is the allocator's; with none, all are.
+     */
     const char *const *main_units;
     /* Tried in order, for a name that the units so far lack. All NULL at the end. */
     const struct ss_unit_hint *hints;

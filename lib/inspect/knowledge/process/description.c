@@ -78,10 +78,11 @@ static bool explain_absence(struct ss_process *process)
     ss_vec_each(mapping, &process->mappings)
         loaded |= is_libkmem(mapping);
     if (process->truncated)
-        return ss_fail(log,
-                       "%s is cut short, and what is left has no description of a libkmem heap. "
-                       "Copy it again, or dump again with more disk space and `ulimit -c unlimited`",
-                       process->title);
+        return ss_fail(
+            log,
+            "%s is cut short, and what is left has no description of a libkmem heap. "
+            "Copy it again, or dump again with more disk space and `ulimit -c unlimited`",
+            process->title);
     if (loaded && process->source->live)
         return ss_fail(log, "%s has loaded libkmem, but has not started it yet. Let it run on",
                        process->title);

@@ -28,9 +28,9 @@ struct ss_module_place {
 struct ss_modules {
     struct ss_symbols symbols; /* of all of them; destroying it does nothing */
     struct ss_process *process;
-    const struct ss_description *description;  /* its symbols come before those of any file */
-    SS_VEC(struct ss_module_place) loaded; /* now, in address order */
-    SS_VEC(struct ss_module *) all;        /* ever: names that were handed out stay good */
+    const struct ss_description *description; /* its symbols come before those of any file */
+    SS_VEC(struct ss_module_place) loaded;    /* now, in address order */
+    SS_VEC(struct ss_module *) all;           /* ever: names that were handed out stay good */
     pthread_mutex_t lock;
 };
 

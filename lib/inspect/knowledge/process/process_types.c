@@ -40,8 +40,8 @@ static bool describe(struct ss_types *types, ss_type_id id, struct ss_type *type
     if (id & DESCRIBED_MEMBER)
         *type = (struct ss_type){SS_TYPE_INTEGER, .size = id & ~DESCRIBED_MEMBER};
     else if (id & DESCRIBED_STRUCT)
-        *type = (struct ss_type){SS_TYPE_STRUCT, struct_of(self, id)->name,
-                                 struct_of(self, id)->value};
+        *type =
+            (struct ss_type){SS_TYPE_STRUCT, struct_of(self, id)->name, struct_of(self, id)->value};
     else
         return self->dwarf->ops->describe(self->dwarf, id, type);
     return true;

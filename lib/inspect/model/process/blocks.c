@@ -4,7 +4,8 @@
 #include "model/process/process_host.h"
 
 enum {
-    BATCH = 64 /* descriptors in one read */
+    LEAST_REDZONE = 16,
+    BATCH = 64, /* descriptors in one read */
 };
 
 static uint64_t descriptor_at(const struct kmem_layout *layout, uint64_t chunk, size_t page)
@@ -86,6 +87,20 @@ static enum ss_page_kind kind_of(const struct kmem_layout *layout, int64_t type)
     return type == layout->type.none ? SS_PAGE_NONE : SS_PAGE_OTHER;
 }
 
+/* The redzone runs to the end of a page. */
+static void decode_large(const struct kmem_layout *layout, const void *bytes, struct ss_page *page)
+{
+    uint64_t size = SS_MIN(ss_get(layout->block.requested, bytes), page->bytes);
+    uint64_t guarded = (size + LEAST_REDZONE + KMEM_PAGE - 1) / KMEM_PAGE * KMEM_PAGE;
+
+    page->object = page->base;
+    page->object_size = size;
+    if (layout->large_redzones)
+        page->redzone = SS_MIN(guarded, page->bytes) - size;
+    if (layout->large_tracks)
+        page->track = page->descriptor + layout->block.track.offset;
+}
+
 /* False if the descriptor cannot be that of a block at `base` with this much room. */
 static bool decode(const struct kmem_layout *layout, const void *bytes, uint64_t descriptor,
                    uint64_t base, uint64_t room, struct ss_page *page)
@@ -96,10 +111,8 @@ static bool decode(const struct kmem_layout *layout, const void *bytes, uint64_t
         .base = base,
         .bytes = ss_get(layout->block.nr_pages, bytes) * KMEM_PAGE,
     };
-    if (page->kind == SS_PAGE_LARGE) {
-        page->object = base;
-        page->object_size = SS_MIN(ss_get(layout->block.requested, bytes), page->bytes);
-    }
+    if (page->kind == SS_PAGE_LARGE)
+        decode_large(layout, bytes, page);
     return page->bytes && page->bytes <= room && ss_get(layout->block.address, bytes) == base;
 }
 
@@ -224,7 +237,8 @@ void ss_kmem_page_at(struct ss_host *host, uint64_t address, struct ss_page *pag
             *page = (struct ss_page){SS_PAGE_UNREADABLE};
         else if (address - page->base >= page->bytes)
             *page = (struct ss_page){SS_PAGE_OTHER, .base = address & -KMEM_PAGE, KMEM_PAGE};
-    } else if (!huge || !read_huge(self, huge, bytes, page) || address - page->base >= page->bytes) {
+    } else if (!huge || !read_huge(self, huge, bytes, page) ||
+               address - page->base >= page->bytes) {
         /* What a cut core has lost may well have been a chunk. */
         bool lost = host->scan_incomplete && ss_vec_around(&self->process.mappings, address) &&
                     !ss_read(host->source, address, bytes, 1);

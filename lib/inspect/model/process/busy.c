@@ -20,7 +20,8 @@ static unsigned held_on_nodes(const struct process_host *self, uint64_t cache)
         if (!ss_read64(self->host.source, cache + layout->node.offset + 8 * i, &node))
             break;
         held += ss_kmem_member(self, node, layout->node_lock) != 0;
-        held += ss_kmem_member(self, ss_kmem_member(self, node, layout->barn), layout->barn_lock) != 0;
+        held +=
+            ss_kmem_member(self, ss_kmem_member(self, node, layout->barn), layout->barn_lock) != 0;
     }
     return held;
 }
@@ -44,6 +45,8 @@ unsigned ss_kmem_busy(struct ss_host *host, uint64_t cache)
     const struct kmem_layout *layout = &self->layout;
     unsigned busy = ss_kmem_global(self, "slab_mutex") != 0;
 
+    busy += ss_kmem_member(self, ss_described_symbol(&self->description, "kmem_quarantine"),
+                           layout->quarantine_lock) != 0;
     if (!cache)
         return busy + (ss_kmem_global(self, "kmem_page_lock") != 0);
     busy += objects_being_painted(self, ss_kmem_member(self, cache, layout->busy));
@@ -51,5 +54,6 @@ unsigned ss_kmem_busy(struct ss_host *host, uint64_t cache)
         return busy;
     return busy + held_on_nodes(self, cache) +
            held_on_cpus(self, ss_kmem_member(self, cache, layout->cpu_slab), layout->cpu_lock) +
-           held_on_cpus(self, ss_kmem_member(self, cache, layout->cpu_sheaves), layout->sheaves_lock);
+           held_on_cpus(self, ss_kmem_member(self, cache, layout->cpu_sheaves),
+                        layout->sheaves_lock);
 }

@@ -12,6 +12,7 @@ static const struct {
     {"slab", "address", AT(block.address)},
     {"slab", "nr_pages", AT(block.nr_pages)},
     {"slab", "requested", AT(block.requested)},
+    {"slab", "track", AT(block.track)},
     {"kmem_chunk", "list", AT(chunk_list)},
     {"kmem_chunk", "pages", AT(chunk_pages)},
     {"kmem_huge", "block", AT(huge_block)},
@@ -34,6 +35,7 @@ static const struct {
     {"kmem_cache_node", "list_lock", AT(node_lock), true},
     {"kmem_cache_node", "barn", AT(barn), true},
     {"node_barn", "lock", AT(barn_lock), true},
+    {"kmem_quarantine", "lock", AT(quarantine_lock), true},
 };
 
 static const struct {
@@ -58,6 +60,14 @@ static bool lacks(const struct process_host *self, const char *type, const char 
                    self->process.title, type, *type ? "." : "", name);
 }
 
+static bool large_blocks_have(const struct process_host *self, const char *flag)
+{
+    int64_t bit;
+
+    return ss_enumerator(self->host.types, flag, &bit) &&
+           ss_kmem_global(self, "kmem_large_flags") >> (bit & 63) & 1;
+}
+
 bool ss_kmem_read_layout(struct process_host *self)
 {
     struct ss_types *types = self->host.types;
@@ -77,6 +87,8 @@ bool ss_kmem_read_layout(struct process_host *self)
     for (size_t i = 0; i < SS_COUNT(symbols); i++)
         if (!ss_described_symbol(&self->description, symbols[i]))
             return lacks(self, "", symbols[i]);
+    self->layout.large_redzones = large_blocks_have(self, "_SLAB_RED_ZONE");
+    self->layout.large_tracks = large_blocks_have(self, "_SLAB_STORE_USER");
     self->layout.descriptor_size = size;
     return (size && size <= KMEM_MAX_DESCRIPTOR) || lacks(self, "", "struct slab");
 }

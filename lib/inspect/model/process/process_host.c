@@ -132,7 +132,8 @@ static bool read_settings(struct process_host *self)
     uint64_t cpus = ss_kmem_global(self, "nr_cpu_ids"), nodes = ss_kmem_global(self, "nr_node_ids");
 
     if (self->process.truncated && !(cpus && nodes))
-        return ss_fail(host->log, "%s is cut short, and lacks libkmem's variables. Copy or dump it again",
+        return ss_fail(host->log,
+                       "%s is cut short, and lacks libkmem's variables. Copy or dump it again",
                        self->process.title);
     if (!cpus || cpus > SS_MAX_CPUS || !nodes || nodes > SS_MAX_NODES)
         return ss_fail(host->log,
@@ -140,8 +141,10 @@ static bool read_settings(struct process_host *self)
                        "%d. libkmem's variables are probably damaged",
                        self->process.title, cpus, nodes, SS_MAX_CPUS, SS_MAX_NODES);
     if (kind >= SS_COUNT(allocators))
-        return ss_fail(host->log, "%s uses an unknown allocator, number %" PRIu64
-                       ". It is damaged, or needs a newer Slabscope", self->process.title, kind);
+        return ss_fail(host->log,
+                       "%s uses an unknown allocator, number %" PRIu64
+                       ". It is damaged, or needs a newer Slabscope",
+                       self->process.title, kind);
     host->allocator = allocators[kind];
     host->cpus = cpus;
     host->nodes = nodes;

@@ -17,11 +17,12 @@ enum {
 struct kmem_layout {
     uint32_t descriptor_size;
     struct {
-        struct ss_field type, address, nr_pages, requested;
+        struct ss_field type, address, nr_pages, requested, track;
     } block;
     struct {
         int64_t none, free, slab, large, slob;
     } type;
+    bool large_redzones, large_tracks;
     struct ss_field chunk_list, chunk_pages;
     struct ss_field huge_block, huge_list, huge_mapped;
     struct ss_field region_next, region_start, region_size;
@@ -29,7 +30,7 @@ struct kmem_layout {
 
     /* For telling whether a thread is inside the allocator. Any of these may be missing. */
     struct ss_field busy, busy_count, cpu_slab, cpu_lock, cpu_sheaves, sheaves_lock;
-    struct ss_field node, node_lock, barn, barn_lock;
+    struct ss_field node, node_lock, barn, barn_lock, quarantine_lock;
 };
 
 typedef SS_VEC(uint64_t) ss_address_list;

@@ -219,7 +219,8 @@ static bool take_notes(struct core *core, const Elf64_Phdr *header, uint64_t *bu
     struct ss_elf_note note;
 
     *budget -= size;
-    for (size_t at = 0; size && ss_next_note(core->file.bytes + header->p_offset, size, &at, &note);)
+    for (size_t at = 0;
+         size && ss_next_note(core->file.bytes + header->p_offset, size, &at, &note);)
         if (!take_note(core, &note))
             return false;
     return true;

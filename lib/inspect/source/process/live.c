@@ -147,8 +147,9 @@ static bool hold(struct ss_source *source)
     ss_tracer_hold(&live->tracer);
     source->changing = *live->tracer.problem;
     if (source->changing)
-        ss_note(source->log, SS_NOTE_IN_FLIGHT, "%s could not be stopped, and was read as it ran: %s",
-                live->process->title, live->tracer.problem);
+        ss_note(source->log, SS_NOTE_IN_FLIGHT,
+                "%s could not be stopped, and was read as it ran: %s", live->process->title,
+                live->tracer.problem);
     return true;
 }
 
