@@ -58,3 +58,5 @@ EXTRA_%C%_libkmem_la_DEPENDENCIES = %D%/libkmem.map
 	%D%/slub/stats.c
 
 include %D%/debug/Makefile.inc
+include %D%/slab/Makefile.inc
+include %D%/slob/Makefile.inc

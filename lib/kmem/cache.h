@@ -105,6 +105,8 @@ struct kmem_allocator {
     enum kmem_allocator_kind kind;
     bool merges;
 
+    /* Optional: runs once, before any cache exists. */
+    void (*start)(void);
     /* Sets up a cache whose slot and order are laid out, and may change both. */
     bool (*open)(struct kmem_cache *s);
     /* Undoes `open`, also one that failed half way. The cache has no slabs. */
@@ -134,7 +136,7 @@ struct kmem_allocator {
     size_t (*ksize)(struct slab *page, const void *object);
 };
 
-extern const struct kmem_allocator kmem_slub;
+extern const struct kmem_allocator kmem_slub, kmem_slab, kmem_slob;
 extern const struct kmem_allocator *kmem_allocator;
 
 extern kmem_lock_t slab_mutex;

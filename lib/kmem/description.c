@@ -39,7 +39,7 @@ DESCRIBE(
 
     STRUCT(slab), MEMBER(slab, freelist), MEMBER(slab, counters),
     BITS(slab, inuse, counters, 0, 16), BITS(slab, objects, counters, 16, 15),
-    BITS(slab, frozen, counters, 31, 1), MEMBER(slab, active), MEMBER(slab, units),
+    BITS(slab, frozen, counters, 31, 1), MEMBER(slab, units),
     MEMBER(slab, slab_list), MEMBER(slab, next), MEMBER(slab, slabs), MEMBER(slab, track),
     MEMBER(slab, slab_cache), MEMBER(slab, address), MEMBER(slab, requested), MEMBER(slab, s_mem),
     MEMBER(slab, nr_pages), MEMBER(slab, type), MEMBER(slab, node),

@@ -90,7 +90,7 @@ static void *alloc_without_caches(size_t size, size_t align, gfp_t gfp, int node
 
     if (!object)
         errno = ENOMEM;
-    else if (gfp & __GFP_ZERO || kmem_settings.init_on_alloc)
+    else if (gfp & __GFP_ZERO || kmem_settings.init_on_alloc || kmem_settings.init_on_free)
         memset(object, 0, ksize(object));
     return object;
 }

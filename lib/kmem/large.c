@@ -38,7 +38,7 @@ static struct slab *find_pages(size_t size, size_t align, int node)
 {
     unsigned int from = node == NUMA_NO_NODE ? kmem_current_node() : (unsigned int)node;
 
-    if (size > PTRDIFF_MAX || (kmem_large_flags & SLAB_FAILSLAB && kmem_debug_should_fail(NULL)))
+    if (size > PTRDIFF_MAX || (kmem_large_flags & SLAB_FAILSLAB && kmem_debug_should_fail(size)))
         return NULL;
     struct slab *block = kmem_pages_alloc_large(with_redzone(size), align, from);
     if (block)

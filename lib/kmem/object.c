@@ -56,7 +56,7 @@ static void *take_checked(struct kmem_cache *s, int node, size_t requested, unsi
 {
     void *object;
 
-    if (unlikely(s->flags & SLAB_FAILSLAB) && kmem_debug_should_fail(s))
+    if (unlikely(s->flags & SLAB_FAILSLAB) && kmem_debug_should_fail(s->object_size))
         return NULL;
     count_busy(s, 1);
     do
@@ -156,7 +156,7 @@ static NOINLINE void cache_free_slowly(struct kmem_cache *s, void *object, unsig
 
     if (!object)
         return;
-    if (slab && slab->type == KMEM_PAGE_SLOB)
+    if (slab && kmem_allocator == &kmem_slob)
         kmem_allocator->free(s, slab, object);
     else if (!slab)
         kmem_report(KMEM_BUG_BAD_POINTER, s, object, caller);

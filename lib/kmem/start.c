@@ -19,7 +19,7 @@ void _IO_list_lock(void);
 void _IO_list_unlock(void);
 void _IO_list_resetlock(void);
 
-static const struct kmem_allocator *const allocators[] = {&kmem_slub};
+static const struct kmem_allocator *const allocators[] = {&kmem_slub, &kmem_slab, &kmem_slob};
 
 bool kmem_started;
 const struct kmem_allocator *kmem_allocator;
@@ -52,6 +52,8 @@ static void start(char **environment)
         kmem_cpus_init();
         kmem_pages_init();
         kmem_debug_init();
+        if (kmem_allocator->start)
+            kmem_allocator->start();
         if (!kmem_kmalloc_init()) {
             kmem_warn("there is not enough memory to start");
             abort();

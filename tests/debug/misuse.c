@@ -57,6 +57,7 @@ static void overflow(void)
 
     memset(conn, 'A', wrong ? SIZE + 2 : SIZE);
     conn_close(conn);
+    NO_TAIL_CALL();
 }
 
 static void underflow(void)
@@ -93,10 +94,48 @@ static void overflow_before_growing(void)
     kfree(bytes);
 }
 
+static void overflow_of_large(void)
+{
+    char *bytes = announce(kmalloc(100000, GFP_KERNEL));
+
+    bytes[wrong ? 100000 : 99999] = 'A';
+    kfree(bytes);
+}
+
+static void long_overflow(void)
+{
+    char *conn = conn_open();
+
+    memset(conn, 'A', wrong ? SIZE + 60 : SIZE);
+    conn_close(conn);
+}
+
+/* The link lies in the middle of an object that is not poisoned. */
+static void smashed_link(void)
+{
+    char *conn = announce(conn_open());
+
+    conn_close(conn);
+    if (wrong)
+        memset(conn + 48, 'A', 8);
+}
+
+static void destroy_too_early(void)
+{
+    char *conn = announce(conn_open());
+
+    reuse();
+    if (!wrong)
+        conn_close(conn);
+    kmem_cache_destroy(conns);
+    exit(0);
+}
+
 static void write_after_free(void)
 {
     char *conn = announce(conn_open());
 
+    conn_open(); /* keeps the page from going back */
     conn_close(conn);
     if (wrong)
         conn[17] = 'A';
@@ -139,6 +178,7 @@ static void foreign_pointer(void)
     static char not_allocated[SIZE];
 
     conn_close(announce(wrong ? not_allocated : conn_open()));
+    NO_TAIL_CALL();
 }
 
 static void wrong_cache(void)
@@ -180,7 +220,7 @@ static const struct {
     CASE(interior_pointer), CASE(overflow_before_growing),
     CASE(foreign_pointer),  CASE(write_after_reuse),
     CASE(wrong_cache),      CASE(failures),
-    CASE(one_pair),
+    CASE(one_pair), CASE(overflow_of_large), CASE(long_overflow), CASE(smashed_link), CASE(destroy_too_early),
 };
 
 int main(int argc, char **argv)

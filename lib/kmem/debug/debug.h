@@ -25,8 +25,8 @@ void kmem_debug_new_slab(struct kmem_cache *s, struct slab *slab);
 /* Checks an empty slab before its pages go back. The cache's locks may be held. */
 void kmem_debug_discard_slab(struct kmem_cache *s, struct slab *slab);
 
-/* For SLAB_FAILSLAB caches and large blocks (s is NULL): whether this allocation is to fail. */
-bool kmem_debug_should_fail(struct kmem_cache *s);
+/* Under SLAB_FAILSLAB: whether this allocation is to fail. */
+bool kmem_debug_should_fail(size_t size);
 
 /* Checks an object just taken and marks it allocated. False: abandon it and take another. */
 bool kmem_debug_alloc(struct kmem_cache *s, void *object, size_t requested, unsigned long caller);

@@ -2,7 +2,8 @@
 #include "debug.h"
 #include "options.h"
 
-static long bytes_seen, calls, failures;
+static size_t bytes_seen;
+static long calls, failures;
 
 static unsigned percentile_of(uint64_t call)
 {
@@ -12,12 +13,11 @@ static unsigned percentile_of(uint64_t call)
     return (bits >> 32) % 100;
 }
 
-bool kmem_debug_should_fail(struct kmem_cache *s)
+bool kmem_debug_should_fail(size_t size)
 {
     const struct debug_options *options = &debug_options;
-    long size = s ? (long)s->object_size : (long)PAGE_SIZE;
 
-    if (options->fail_space && atomic_add(bytes_seen, size) + size <= options->fail_space)
+    if (options->fail_space && atomic_add(bytes_seen, size) + size <= (size_t)options->fail_space)
         return false;
 
     long call = atomic_add(calls, 1) + 1;

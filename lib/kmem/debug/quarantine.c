@@ -58,7 +58,7 @@ static void release(void *object)
 
 bool quarantine_hold(struct kmem_cache *s, void *object)
 {
-    if (s->size > ring->limit)
+    if (!(s->flags & __OBJECT_POISON) || s->size > ring->limit)
         return false;
     kmem_lock(&ring->lock);
     while (ring->count == ring->capacity || ring->bytes + s->size > ring->limit)
@@ -71,7 +71,7 @@ bool quarantine_hold(struct kmem_cache *s, void *object)
 
 void kmem_debug_drain(struct kmem_cache *s)
 {
-    if (!ring->capacity || !kmem_cache_debug(s))
+    if (!ring->capacity || !(s->flags & __OBJECT_POISON))
         return;
     kmem_lock(&ring->lock);
     for (size_t left = ring->count; left; left--) {

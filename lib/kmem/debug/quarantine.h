@@ -1,4 +1,4 @@
-/* Keeps freed objects of debug caches from reuse for a while, so that late writes hit poison. */
+/* Keeps freed objects of poisoned caches from reuse for a while, so that late writes hit poison. */
 #ifndef KMEM_DEBUG_QUARANTINE_H
 #define KMEM_DEBUG_QUARANTINE_H
 

@@ -120,6 +120,8 @@ void report_finish(struct text *text, const struct subject *subject, const char 
     /* Nothing has been rewritten yet, so the reader of the core must not excuse the damage. */
     if (subject->busy)
         atomic_add(subject->busy->count[1], -1);
+    if (subject->held)
+        kmem_unlock(subject->held);
     abort();
 }
 

@@ -48,7 +48,6 @@ struct slab {
                     unsigned int objects : 15;
                     unsigned int frozen : 1;
                 };
-                unsigned int active; /* SLAB: objects off the freelist */
                 unsigned int units;  /* SLOB: free units */
             };
             union {
@@ -66,6 +65,7 @@ struct slab {
     union {
         size_t requested; /* a large block: the size that was asked for */
         void *s_mem;      /* SLAB: the first slot */
+        struct list_head *slob_list; /* SLOB: the list for this page */
     };
     uint32_t nr_pages;
     uint8_t type; /* enum kmem_page_type */
