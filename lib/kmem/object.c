@@ -46,7 +46,8 @@ static inline void *take(struct kmem_cache *s, int node)
 {
     void *object = kmem_allocator->alloc(s, node);
 
-    if (likely(object))
+    /* SLOB keeps nothing in reserve, and its failure may be an injected one. */
+    if (likely(object) || kmem_allocator == &kmem_slob)
         return object;
     kmem_reclaim();
     return kmem_allocator->alloc(s, node);

@@ -208,19 +208,24 @@ static void one_pair(void)
     exit(0);
 }
 
-#define CASE(function) {#function, function}
+#define CASE(function)                                                                             \
+    {                                                                                              \
+#function, function                                                                        \
+    }
 
 static const struct {
     const char *name;
     void (*run)(void);
 } cases[] = {
-    CASE(overflow),         CASE(underflow),
-    CASE(write_after_free), CASE(overflow_of_request),
-    CASE(double_free),      CASE(overflow_after_shrinking),
-    CASE(interior_pointer), CASE(overflow_before_growing),
-    CASE(foreign_pointer),  CASE(write_after_reuse),
-    CASE(wrong_cache),      CASE(failures),
-    CASE(one_pair), CASE(overflow_of_large), CASE(long_overflow), CASE(smashed_link), CASE(destroy_too_early),
+    CASE(overflow),          CASE(underflow),
+    CASE(write_after_free),  CASE(overflow_of_request),
+    CASE(double_free),       CASE(overflow_after_shrinking),
+    CASE(interior_pointer),  CASE(overflow_before_growing),
+    CASE(foreign_pointer),   CASE(write_after_reuse),
+    CASE(wrong_cache),       CASE(failures),
+    CASE(one_pair),          CASE(overflow_of_large),
+    CASE(long_overflow),     CASE(smashed_link),
+    CASE(destroy_too_early),
 };
 
 int main(int argc, char **argv)

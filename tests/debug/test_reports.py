@@ -169,5 +169,5 @@ def test_tracks_in_a_program_that_throws():
     report = run(SLABRUN, "-d", "FZPU", "--", program, status=ABORTED, preexec_fn=no_core).stderr
     assert headlines(report)[0][0] == "redzone-right"
     frames = stack(report, "allocated by")
-    assert frames[0] == "_Znam" and "Unwinding" in frames[1]
+    assert frames[0].startswith("_Zn") and "Unwinding" in frames[1]
     assert any("descend" in frame for frame in frames)

@@ -1,4 +1,5 @@
-/* Failure injection. It uses no entropy, so a run with one thread fails the same calls each time. */
+/* Failure injection. It uses no entropy, so a run with one thread fails the same calls each time.
+ */
 #include "debug.h"
 #include "options.h"
 

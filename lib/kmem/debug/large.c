@@ -42,7 +42,8 @@ void kmem_debug_large_free(struct slab *block, unsigned long caller)
 {
     char *redzone = (char *)block->address + block->requested;
 
-    if ((kmem_large_flags & SLAB_RED_ZONE) && !is_filled(redzone, redzone_size(block), RED_ACTIVE)) {
+    if ((kmem_large_flags & SLAB_RED_ZONE) &&
+        !is_filled(redzone, redzone_size(block), RED_ACTIVE)) {
         struct subject subject = subject_of_large(block, caller);
 
         report_damage(&subject, DAMAGE_RIGHT_REDZONE, redzone, redzone_size(block), RED_ACTIVE);

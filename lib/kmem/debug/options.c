@@ -19,8 +19,12 @@ static const struct {
     char letter;
     slab_flags_t flag;
 } letters[] = {
-    {'F', SLAB_CONSISTENCY_CHECKS}, {'Z', SLAB_RED_ZONE}, {'P', SLAB_POISON},
-    {'U', SLAB_STORE_USER},         {'T', SLAB_TRACE},    {'A', SLAB_FAILSLAB},
+    {'F', SLAB_CONSISTENCY_CHECKS},
+    {'Z', SLAB_RED_ZONE},
+    {'P', SLAB_POISON},
+    {'U', SLAB_STORE_USER},
+    {'T', SLAB_TRACE},
+    {'A', SLAB_FAILSLAB},
     {'O', KEEP_ORDER},
 };
 

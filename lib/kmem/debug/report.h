@@ -14,7 +14,7 @@ struct subject {
     const struct track *alloc, *free; /* either may be NULL */
     unsigned long caller;
     struct kmem_busy *busy; /* what counts this thread as being in a hook, or NULL */
-    kmem_lock_t *held; /* a lock that it holds with nothing half done, or NULL */
+    kmem_lock_t *held;      /* a lock that it holds with nothing half done, or NULL */
 };
 
 enum damage_kind {

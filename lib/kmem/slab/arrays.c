@@ -66,7 +66,8 @@ static unsigned int take_from_node(struct kmem_cache *s, struct slab_node *n, vo
     return taken;
 }
 
-/* Sends the oldest objects of a locked array to their nodes: to the shared array while it has room. */
+/* Sends the oldest objects of a locked array to their nodes: to the shared array while it has room.
+ */
 static void send_home(struct kmem_cache *s, struct array_cache *array, unsigned int count,
                       bool share)
 {

@@ -1,4 +1,5 @@
-/* A node's slabs. Entries [inuse, objects) of a slab's freelist are the indices of its free slots. */
+/* A node's slabs. Entries [inuse, objects) of a slab's freelist are the indices of its free slots.
+ */
 #include "../debug/debug.h"
 #include "../own.h"
 #include "slab.h"

@@ -29,8 +29,8 @@ static inline struct cursor cursor_after(struct slab *page, struct slob_block *b
 
     if (before)
         block = before->next ? (void *)((char *)page->address + before->next) : NULL;
-    if (likely(!block || (slob_is(page, block, SLOB_FREE) &&
-                          (!before || (char *)block > slob_end(before)))))
+    if (likely(!block ||
+               (slob_is(page, block, SLOB_FREE) && (!before || (char *)block > slob_end(before)))))
         return (struct cursor){page, before, block, false};
 
     bool is_header = before && before->next < PAGE_SIZE && (char *)block > slob_end(before) &&
@@ -61,7 +61,8 @@ static struct slob_block *split(struct cursor at, struct slob_block *next, size_
     struct slob_block *block = slob_after(at.block, skipped), *rest = slob_after(block, units);
     size_t left = at.block->units - skipped - units;
 
-    slob_check_poison(at.page, (char *)(skipped ? block : block + 1), (char *)(left ? rest + 1 : rest));
+    slob_check_poison(at.page, (char *)(skipped ? block : block + 1),
+                      (char *)(left ? rest + 1 : rest));
     if (skipped) {
         set_header(at.block, skipped, SLOB_FREE);
         at.before = at.block;

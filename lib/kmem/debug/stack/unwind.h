@@ -13,8 +13,8 @@ struct stack_trace {
 
 /*
  * Walks up from `start`, a frame that is still active. The trace begins at the return address
- * `caller`, so that it leaves out the allocator's own frames. With `caller` 0 it begins at the first
- * frame outside this library.
+ * `caller`, so that it leaves out the allocator's own frames. With `caller` 0 it begins at the
+ * first frame outside this library.
  */
 void unwind_stack(const struct frame_registers *start, uintptr_t caller, struct stack_trace *trace);
 
