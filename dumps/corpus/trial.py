@@ -1,5 +1,6 @@
 """Runs a case on libkmem, and holds what was caught against what the case expects."""
 import json
+import re
 import subprocess
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,7 +31,7 @@ class Outcome:
     def right_stack(self, case: Case) -> bool:
         """Whether each line that the case marks is in the stack of the one finding."""
         return len(self.findings) == 1 and bool(case.lines) and all(
-            any(frame.endswith(f"{case.name}.c:{line})")
+            any(re.search(rf"\({case.name}\.c:{line}\b", frame)
                 for frame in (self.findings[0][track] or {}).get("stack", []))
             for track, line in case.lines.items())
 

@@ -7,6 +7,11 @@
 #ifndef CORPUS_H
 #define CORPUS_H
 
+#ifndef _GNU_SOURCE
+#define _GNU_SOURCE
+#endif
+
+#include <sched.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -53,6 +58,11 @@ static inline void churn(size_t size)
 
 int main(int argc, char **argv)
 {
+    cpu_set_t one = {0};
+
+    /* On one CPU, what was freed last is reused first. */
+    CPU_SET(sched_getcpu(), &one);
+    sched_setaffinity(0, sizeof(one), &one);
     prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
     scenario(argc < 2 || strcmp(argv[1], "twin"));
     return 0;
