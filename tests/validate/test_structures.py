@@ -27,7 +27,7 @@ DEEDS = [
     ("full_on_partial", "list", False),
     ("on_no_list", "list", False),
     ("wrong_cache", "list", False),
-    ("no_cache", "list", False),
+    ("no_cache", "slab", False),
     ("cache_loop", "list", False),
     ("zero_size", "cache", False),
 ]

@@ -259,14 +259,15 @@ json_t *ss_describe(struct ss_heap *heap, const struct ss_survey *survey,
                     const struct ss_symptom *finding, struct ss_slots *slots)
 {
     json_t *into = ss_outline(heap, finding);
+    bool of_node = finding->kind == SS_BAD_COUNT && !finding->slab;
 
-    json_object_update_new(into, json_pack("{ss ss? so sn sI sI s[] sn sn sn}", "meaning",
-                                           kinds[finding->kind].meaning, "part",
-                                           part_of(ss_cache_at(heap, finding->cache), finding),
-                                           "address", ss_json_address(finding->start), "offset",
-                                           "length", (json_int_t)(finding->end - finding->start),
-                                           "wrong_bytes", (json_int_t)finding->wrong, "looks",
-                                           "neighbour", "alloc", "free"));
+    json_object_update_new(
+        into, json_pack("{ss ss? so sn sI sI s[] sn sn sn}", "meaning",
+                        kinds[of_node ? SS_BAD_LIST : finding->kind].meaning, "part",
+                        part_of(ss_cache_at(heap, finding->cache), finding), "address",
+                        ss_json_address(finding->start), "offset", "length",
+                        (json_int_t)(finding->end - finding->start), "wrong_bytes",
+                        (json_int_t)finding->wrong, "looks", "neighbour", "alloc", "free"));
     if (finding->large)
         add_large(into, heap, finding);
     else

@@ -2,7 +2,9 @@
 #include "answers/validate/survey.h"
 
 enum {
-    CROSSING = 4 /* wrong bytes on both sides of a slab's edge that make them one write */
+    CROSSING = 4, /* wrong bytes on both sides of a slab's edge that make them one write */
+    MAX_STRAYS = 100,
+    DESCRIPTOR_SIZE = 64,
 };
 
 static int by_place(const void *left, const void *right)
@@ -86,6 +88,35 @@ static void merge_cache(struct ss_symptom *first, struct ss_symptom *end)
             symptom->cause = leader;
 }
 
+/* A slab on one cache's list that points to another cache, or to none. */
+static bool is_stray(const struct ss_symptom *symptom)
+{
+    if (!symptom->slab || symptom->in_flight || symptom->cause)
+        return false;
+    return symptom->cache ? symptom->kind == SS_BAD_LIST && symptom->expected == symptom->cache
+                          : symptom->kind == SS_BAD_SLAB;
+}
+
+/* The other cache cannot read the slab's links, and has one slab too many. */
+static void merge_stray(ss_symptoms *symptoms, struct ss_symptom *stray)
+{
+    bool has_cache = stray->cache;
+
+    ss_vec_each(other, symptoms) {
+        bool in_other_cache =
+            has_cache && other->cache == stray->found &&
+            (other->slab == stray->slab || (other->kind == SS_BAD_COUNT && !other->slab));
+        bool leads_here = !has_cache && other->kind == SS_BAD_LIST &&
+                          other->found - stray->slab < DESCRIPTOR_SIZE;
+
+        if (other == stray || other->cause || other->in_flight || !(in_other_cache || leads_here))
+            continue;
+        other->cause = stray;
+        if (leads_here)
+            stray->cache = other->cache;
+    }
+}
+
 static void join_runs(struct ss_symptom *before, struct ss_symptom *after)
 {
     struct ss_symptom *low = root_of(before);
@@ -144,6 +175,11 @@ bool ss_merge(struct ss_survey *survey, struct ss_heap *heap)
             cache = next;
         }
     }
+    size_t strays = 0;
+
+    ss_vec_each(symptom, symptoms)
+        if (is_stray(symptom) && strays++ < MAX_STRAYS)
+            merge_stray(symptoms, symptom);
     if (!merge_across_slabs(symptoms, heap->log))
         return false;
     ss_vec_each(symptom, symptoms)
