@@ -65,6 +65,18 @@ static void merge_slab(struct ss_symptom *first, struct ss_symptom *end)
     }
 }
 
+/* One line is enough for a slab that is being built or moved. */
+static void merge_moving_slab(struct ss_symptom *first, struct ss_symptom *end)
+{
+    struct ss_symptom *moving = first;
+
+    while (moving < end && !(moving->in_flight && !moving->cause && moving->kind == SS_BAD_LIST))
+        moving++;
+    for (struct ss_symptom *symptom = first; moving < end && symptom < end; symptom++)
+        if (symptom != moving && symptom->in_flight && !symptom->cause)
+            symptom->cause = moving;
+}
+
 static bool breaks_lists(const struct ss_symptom *symptom)
 {
     return symptom->kind == SS_BAD_CACHE || symptom->kind == SS_BAD_SLAB ||
@@ -166,8 +178,10 @@ bool ss_merge(struct ss_survey *survey, struct ss_heap *heap)
         bool new_cache = next == end || next->cache != cache->cache;
 
         if (new_cache || next->slab != slab->slab) {
-            if (slab->slab)
+            if (slab->slab) {
                 merge_slab(slab, next);
+                merge_moving_slab(slab, next);
+            }
             slab = next;
         }
         if (new_cache) {
