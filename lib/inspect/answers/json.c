@@ -58,12 +58,14 @@ static bool name_address(struct ss_host *host, uint64_t inside, uint64_t address
     if (!ss_symbol_at(host->symbols, inside, &symbol) || !(symbol.name || symbol.module))
         return false;
 
+    /* A symbol's version, behind the @, tells the reader nothing. */
+    const char *name = symbol.name ? symbol.name : symbol.module;
     bool tagged = with_module && symbol.name && symbol.module;
     char offset[24] = "";
 
     if (address != symbol.address)
         snprintf(offset, sizeof(offset), "+%#" PRIx64, address - symbol.address);
-    snprintf(text, size, "%.900s%s%s%.100s%s", symbol.name ? symbol.name : symbol.module, offset,
+    snprintf(text, size, "%.*s%s%s%.100s%s", (int)SS_MIN(strcspn(name, "@"), 900), name, offset,
              tagged ? " [" : "", tagged ? symbol.module : "", tagged ? "]" : "");
     return true;
 }

@@ -123,6 +123,8 @@ static bool select_caches(struct ss_query *query)
         cache->selected = ss_selects(query, cache->name, (const char *const *)cache->aliases.at,
                                      cache->aliases.count, cache->address);
         any |= cache->selected;
+        if (cache->selected && cache->unusable)
+            ss_note(query->log, SS_NOTE_UNREADABLE, "cache %s: %s", cache->name, cache->problem);
     }
     return any || !wanted ||
            ss_fail(query->log, "there is no cache named '%s'; the list of caches shows the names",

@@ -39,7 +39,7 @@ static bool count_slots(void *arg, const struct ss_slots *slots, unsigned worker
 
     add_slab(heap, &tally->counts, slots->slab, slots->live, slots->unknown);
     tally->unreadable |= slots->unreadable;
-    tally->damaged |= slots->unknown && !slots->unreadable;
+    tally->damaged |= slots->unknown && !slots->unreadable && !slots->in_flight;
     for (size_t i = 0; i < slots->fault_count; i++)
         tally->damaged |= !slots->faults[i].transient;
     return true;

@@ -129,6 +129,42 @@ static void refresh_descriptor(struct ss_heap *heap, const struct ss_slab *slab,
         *fresh = *slab;
 }
 
+static bool is_in_flight(struct ss_heap *heap, const struct ss_slots *slots)
+{
+    if (heap->source->changing)
+        return true;
+    for (size_t i = 0; i < slots->fault_count; i++)
+        if (!slots->faults[i].transient)
+            return false;
+    if (!slots->fault_count || slots->unreadable)
+        return false;
+
+    pthread_mutex_lock(&heap->index->lock);
+
+    bool busy = heap->host->ops->busy(heap->host, slots->cache->address);
+
+    pthread_mutex_unlock(&heap->index->lock);
+    return busy;
+}
+
+static void note_gaps(struct ss_heap *heap, const struct ss_slots *slots)
+{
+    const char *name = slots->cache->name;
+
+    if (slots->in_flight)
+        ss_note(heap->log, SS_NOTE_IN_FLIGHT,
+                "cache %s: the state of some objects is unknown, as their slab was being changed",
+                name);
+    else if (slots->unreadable && !heap->source->changing)
+        ss_note(heap->log, SS_NOTE_UNREADABLE,
+                "cache %s: the memory of some slabs is missing from the source", name);
+    else if (slots->unknown)
+        ss_note(heap->log, SS_NOTE_UNREADABLE,
+                "cache %s: the state of some objects is unknown, as a slab is damaged (slabinfo -v "
+                "tells how)",
+                name);
+}
+
 void ss_read_slab(struct ss_heap *heap, const struct ss_slab *slab, unsigned flags,
                   struct ss_slots *slots)
 {
@@ -150,15 +186,8 @@ void ss_read_slab(struct ss_heap *heap, const struct ss_slab *slab, unsigned fla
     }
     slots->live = live;
     slots->unknown = unknown;
-    if (slots->unreadable && !heap->source->changing)
-        ss_note(heap->log, SS_NOTE_UNREADABLE,
-                "cache %s: the memory of some slabs is missing from the source",
-                slots->cache->name);
-    else if (unknown)
-        ss_note(heap->log, heap->source->changing ? SS_NOTE_IN_FLIGHT : SS_NOTE_UNREADABLE,
-                "cache %s: the state of some objects is unknown, as %s", slots->cache->name,
-                heap->source->changing ? "they changed while they were read"
-                                       : "a slab is damaged (slabinfo -v tells how)");
+    slots->in_flight = unknown && is_in_flight(heap, slots);
+    note_gaps(heap, slots);
 }
 
 struct pass {

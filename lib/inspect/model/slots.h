@@ -21,6 +21,7 @@ struct ss_slots {
     /* The whole slab. NULL if any of it is unreadable, or may be without SS_PASS_BYTES. */
     const uint8_t *bytes;
     bool unreadable;
+    bool in_flight; /* slots are unknown only because the slab was being changed */
     uint32_t live, unknown;
     size_t fault_count;
     struct ss_fault faults[SS_MAX_SLAB_FAULTS];
