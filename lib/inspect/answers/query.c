@@ -143,6 +143,9 @@ bool ss_query_begin(struct ss_query *query, struct slabscope *scope, const char 
         return false;
     if (counters_will_do && scope->counters)
         return true;
+    if (!counters_will_do && scope->host && scope->host->ops->prepare &&
+        !scope->host->ops->prepare(scope->host))
+        return false;
     query->heap = ss_scope_read(scope, !ss_option_is(query, "depth", "watch"));
     return query->heap && select_caches(query);
 }

@@ -57,6 +57,8 @@ typedef bool ss_guarded_fn(void *arg, const struct ss_guarded *guarded);
 struct ss_host;
 
 struct ss_host_ops {
+    /* Optional: slow work that need not hold the target, such as downloads. */
+    bool (*prepare)(struct ss_host *host);
     /* Starts a reading: brings up to date what a live target changes, and sets scan_parts. */
     bool (*begin)(struct ss_host *host);
     /*
