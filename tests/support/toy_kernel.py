@@ -60,6 +60,8 @@ class Toy(Machine):
         self._add_cache()
         for name, value in {"nr_cpu_ids": CPUS, "nr_node_ids": 1, **(variables or {})}.items():
             self.variables[name] = self.store(struct.pack("<I", value))
+        self.variables["max_pfn"] = self.store(struct.pack("<Q", 2 * RAM >> self.shift))
+        self.variables["high_memory"] = self.store(struct.pack("<Q", self.direct + 2 * RAM))
         self.btf = self.variables["__start_BTF"] = self.store(self.types.btf(hidden), page_size)
         self._add_function("btf_parse_vmlinux", "__start_BTF")
         text = self.allocate(page_size, page_size)

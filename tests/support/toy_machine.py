@@ -20,7 +20,7 @@ class Machine:
         self.direct = top - (1 << address_bits - self.x86) + (5 << 30)
         self.data = self.text + TEXT_SIZE
         self.ram = bytearray()
-        self.lost = set()
+        self.lost, self.mapped = set(), {}
         self.cpu_notes, self.vmcoreinfo = b"", None
         self.root = self.allocate(page_size, page_size)
 
@@ -40,6 +40,7 @@ class Machine:
         self.ram[physical - RAM:physical - RAM + len(data)] = data
 
     def map(self, address, physical, level=0, text=False):
+        self.mapped[address] = physical
         step = self.shift - 3
         table = self.root
         for shift in reversed(range(self.shift + level * step, self.address_bits, step)):

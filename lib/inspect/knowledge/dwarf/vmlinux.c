@@ -48,6 +48,7 @@ static const struct ss_unit_hint hints[] = {
     {"clocksource", "kernel/time/jiffies.c"},
     {"orc_entry", "arch/x86/kernel/unwind_orc.c"},
     {"rq", "kernel/sched/core.c"},
+    {"inactive_task_frame", "arch/x86/kernel/unwind_orc.c"},
     {0},
 };
 

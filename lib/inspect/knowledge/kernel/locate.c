@@ -8,6 +8,7 @@ enum {
     X86_FIVE_LEVELS = 1 << 12, /* in CR4 */
     X86_USER_TABLES = 1 << 12, /* in CR3, with page table isolation */
     X86_TEXT_ALIGN = 2 << 20,
+    ARM64_ROOTS = 3, /* in a row: for user mode, an empty one, and the full one */
     ARM64_TEXT_ALIGN = 64 << 10,
     SMALLEST_TEXT = 1 << 20, /* no module has this much in one piece */
 };
@@ -130,32 +131,26 @@ static struct image_survey survey_image(const struct ss_paging *paging)
     return survey;
 }
 
+/* A CPU in user mode may be on tables that map little of the kernel. The full ones lie close by. */
 static bool locate_by_registers(struct ss_image *image)
 {
     struct ss_memory *memory = image->machine->paging.memory;
+    struct ss_paging paging = paging_from_registers(memory);
+    bool x86 = memory->arch == SS_X86_64;
+    struct image_survey best = {0};
 
-    if (!memory->page_table)
-        return false;
+    for (int tries = x86 ? 1 + !!(paging.root & X86_USER_TABLES) : ARM64_ROOTS;
+         memory->page_table && tries && (x86 || !best.text); tries--) {
+        struct image_survey survey = survey_image(&paging);
 
-    struct ss_paging paging = paging_from_registers(memory), other = paging;
-    struct image_survey survey = survey_image(&paging);
-
-    /* A CPU in user mode may be on tables that map little of the kernel. The full ones are near. */
-    if (memory->arch == SS_X86_64 && paging.root & X86_USER_TABLES) {
-        other.root -= X86_USER_TABLES;
-
-        struct image_survey second = survey_image(&other);
-
-        if (second.text && second.bytes > survey.bytes) {
-            paging = other;
-            survey = second;
+        if (survey.text && survey.bytes > best.bytes) {
+            best = survey;
+            image->machine->paging = paging;
+            image->text = survey.text;
         }
+        paging.root += x86 ? -X86_USER_TABLES : 1 << paging.page_shift;
     }
-    if (!survey.text)
-        return false;
-    image->machine->paging = paging;
-    image->text = survey.text;
-    return true;
+    return best.text;
 }
 
 static bool try_page(struct ss_image *image, uint64_t address)

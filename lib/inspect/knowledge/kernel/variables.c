@@ -3,6 +3,7 @@
 enum {
     MAX_CODE = 2048,
     ARM64_LOAD_WORD = 0x3e5,
+    ARM64_LOAD_PAIR = 0x2a5,
     MAX_PER_CPU_OFFSET = 1 << 20
 };
 
@@ -51,6 +52,8 @@ static uint64_t step_arm64(uint64_t known[32], uint64_t pc, uint32_t instruction
         known[target] = known[instruction >> 16 & 31];
     } else if ((instruction & 0x3f000000) == 0x39000000 && base) { /* LDR, STR with an offset */
         return base + (immediate << (instruction >> 30));
+    } else if (instruction >> 22 == ARM64_LOAD_PAIR && base) {
+        return base + ((int64_t)((uint64_t)instruction << 42) >> 57) * 8;
     }
     return 0;
 }
@@ -65,6 +68,8 @@ static uint64_t search_arm64(const struct search *search, uint64_t start, const 
 
         if (is_it(search, address))
             return address;
+        if (ss_load32(code + at) >> 22 == ARM64_LOAD_PAIR && is_it(search, address + 8))
+            return address + 8;
         /* The address of a weak symbol is loaded from a table. */
         if (ss_load32(code + at) >> 22 == ARM64_LOAD_WORD &&
             ss_read64(search->image->source, address, &address) && is_it(search, address))

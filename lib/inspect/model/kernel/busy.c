@@ -1,6 +1,11 @@
-/* Which CPUs were inside the allocator. Where that cannot be known, they may have been. */
+/* Which CPUs and tasks were inside the allocator. Where that cannot be known, they may have been. */
+#include "knowledge/kernel/list.h"
 #include "knowledge/kernel/variables.h"
 #include "model/kernel/unwind.h"
+
+enum {
+    MAX_WAITING = 10000
+};
 
 /* Parts of the names of the allocator's functions. Their helpers are found through their callers.
  */
@@ -67,6 +72,50 @@ static bool is_busy(struct ss_kernel *kernel, const struct ss_thread *cpu)
     return ss_any_frame(kernel, frame, is_allocator);
 }
 
+/* Where a task that is not on a CPU will go on. */
+static bool saved_frame(struct ss_host *host, uint64_t task, struct ss_frame *frame)
+{
+    struct ss_source *source = host->source;
+    struct ss_types *types = host->types;
+
+    if (source->arch == SS_ARM64)
+        return ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.pc"), &frame->pc) &&
+               ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.sp"), &frame->sp) &&
+               ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.fp"), &frame->fp);
+    if (!ss_read_field(source, task, ss_field(types, "task_struct", "thread.sp"), &frame->sp) ||
+        !ss_read_field(source, frame->sp, ss_field(types, "inactive_task_frame", "bp"), &frame->fp) ||
+        !ss_read_field(source, frame->sp, ss_field(types, "inactive_task_frame", "ret_addr"), &frame->pc))
+        return false;
+    frame->sp += ss_sizeof(types, "inactive_task_frame");
+    return true;
+}
+
+/* A task can be preempted while it sets up a new slab. It then waits on a run queue. */
+static unsigned count_preempted(struct ss_kernel *kernel)
+{
+    struct ss_host *host = &kernel->host;
+    uint64_t queues = kernel->run_queues, current;
+    unsigned busy = 0;
+
+    if (!queues && !ss_address_of(host->symbols, "runqueues", &queues))
+        return 0;
+
+    struct ss_field tasks = ss_field(host->types, "rq", "cfs_tasks"),
+                    link = ss_field(host->types, "task_struct", "se.group_node"),
+                    on_cpu = ss_field(host->types, "task_struct", "on_cpu");
+
+    for (unsigned cpu = 0, left = MAX_WAITING; tasks.exists && cpu < host->cpus; cpu++) {
+        uint64_t queue = ss_kernel_percpu(host, queues, cpu);
+        struct ss_list_walk walk = ss_list_start(host->source, queue + tasks.offset, link, left);
+        struct ss_frame frame;
+
+        for (uint64_t task; ss_list_next(&walk, &task); left--)
+            if (ss_read_field(host->source, task, on_cpu, &current) && !current)
+                busy += !saved_frame(host, task, &frame) || ss_any_frame(kernel, frame, is_allocator);
+    }
+    return busy;
+}
+
 static unsigned count_busy(struct ss_kernel *kernel)
 {
     const struct ss_thread *cpus;
@@ -82,7 +131,7 @@ static unsigned count_busy(struct ss_kernel *kernel)
 
     for (size_t i = 0; i < count; i++)
         busy += is_busy(kernel, &cpus[i]);
-    return busy;
+    return busy + count_preempted(kernel);
 }
 
 unsigned ss_kernel_busy(struct ss_host *host, uint64_t cache)

@@ -101,6 +101,7 @@ bool ss_read_cpus(struct ss_kernel *kernel)
     if (!within_limit(kernel, count, "CPUs", SS_MAX_CPUS))
         return false;
     host->cpus = count;
+    kernel->run_queues = recovery.run_queues;
     kernel->cpu_offsets = calloc(count, sizeof(*kernel->cpu_offsets));
     kernel->cpu_possible = calloc(count, sizeof(*kernel->cpu_possible));
     if (!kernel->cpu_offsets || !kernel->cpu_possible)

@@ -40,6 +40,7 @@ struct ss_kernel {
 
     uint64_t *cpu_offsets;
     bool *cpu_possible;
+    uint64_t run_queues; /* their per-CPU pointer, if the search for the offsets came upon it */
 
     /* Learnt on first use in a reading, from any thread. */
     pthread_mutex_t lock;

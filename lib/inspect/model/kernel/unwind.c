@@ -6,6 +6,9 @@ enum {
     MAX_FRAMES = 128,
     STACK_SIZE = 16384,
     ORC_SIZE = 6,
+    CALL_OPCODE = 0xe8,
+    CALL_SIZE = 5,
+    MAX_FRAME_SIZE = 1024,
     /* The two bases that have had one number in all kernels. */
     ORC_BP = 4,
     ORC_SP_INDIRECT = 9,
@@ -114,7 +117,7 @@ static bool step_by_orc(const struct orc *orc, struct ss_frame *frame)
         return false;
     next.sp = top += entry.sp_offset;
     if (type == orc->call) {
-        if (!ss_read64(source, top - 8, &next.pc))
+        if (!ss_read64(source, top - 8, &next.pc) || !(next.pc >> 63))
             return false;
         next.pc--;
     } else {
@@ -134,24 +137,34 @@ static bool step_by_orc(const struct orc *orc, struct ss_frame *frame)
     return true;
 }
 
-static bool is_thunk(struct ss_kernel *kernel, uint64_t pc)
+static bool returns_from(struct ss_source *source, uint64_t address, uint64_t function)
 {
-    struct ss_symbol symbol;
+    uint8_t call[CALL_SIZE];
 
-    return ss_symbol_at(kernel->image.symbols, pc, &symbol) && strstr(symbol.name, "_thunk");
+    return ss_read(source, address - CALL_SIZE, call, CALL_SIZE) && call[0] == CALL_OPCODE &&
+           address + (int32_t)ss_load32(call + 1) == function;
 }
 
-/* ORC says nothing of a retpoline. It has no frame, but may have called itself once. */
-static bool step_out_of_thunk(struct ss_kernel *kernel, struct ss_frame *frame)
+/*
+ * ORC leaves out some code: retpolines, which have no frame, and the function that saves the
+ * registers in a panic, which is known by the call to it.
+ */
+static bool step_by_search(struct ss_kernel *kernel, struct ss_frame *frame)
 {
-    uint64_t caller;
+    struct ss_symbol function;
+    uint64_t word;
 
-    if (!is_thunk(kernel, frame->pc) || !ss_read64(kernel->host.source, frame->sp, &caller) ||
-        !(caller >> 63))
+    if (!ss_symbol_at(kernel->image.symbols, frame->pc, &function))
         return false;
-    frame->pc = caller - 1;
-    frame->sp += 8;
-    return true;
+    for (uint64_t at = frame->sp;
+         at - frame->sp < MAX_FRAME_SIZE && ss_read64(kernel->host.source, at, &word); at += 8)
+        if (strstr(function.name, "_thunk") ? word >> 63
+                                            : returns_from(kernel->host.source, word, function.address)) {
+            frame->pc = word - 1;
+            frame->sp = at + 8;
+            return true;
+        }
+    return false;
 }
 
 static bool step_by_frame_pointer(struct ss_kernel *kernel, struct ss_frame *frame)
@@ -194,7 +207,7 @@ bool ss_any_frame(struct ss_kernel *kernel, struct ss_frame frame, ss_code_fn *w
             return false; /* user mode */
         if (wanted(kernel, frame.pc))
             return true;
-        if (has_orc ? !step_by_orc(&orc, &frame) && !step_out_of_thunk(kernel, &frame)
+        if (has_orc ? !step_by_orc(&orc, &frame) && !step_by_search(kernel, &frame)
                     : !step_by_frame_pointer(kernel, &frame))
             break;
     }
