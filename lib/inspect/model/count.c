@@ -41,7 +41,7 @@ static bool count_slots(void *arg, const struct ss_slots *slots, unsigned worker
     tally->unreadable |= slots->unreadable;
     tally->damaged |= slots->unknown && !slots->unreadable && !slots->in_flight;
     for (size_t i = 0; i < slots->fault_count; i++)
-        tally->damaged |= !slots->faults[i].transient;
+        tally->damaged |= !slots->faults[i].transient && !slots->in_flight;
     return true;
 }
 

@@ -133,8 +133,12 @@ static bool is_in_flight(struct ss_heap *heap, const struct ss_slots *slots)
 {
     if (heap->source->changing)
         return true;
+
+    /* Until a new slab is on a list, its chain may be half written. */
+    bool unfinished = slots->slab->list == SS_LIST_NONE && slots->slab->freelist;
+
     for (size_t i = 0; i < slots->fault_count; i++)
-        if (!slots->faults[i].transient)
+        if (!slots->faults[i].transient && !unfinished)
             return false;
     if (!slots->fault_count || slots->unreadable)
         return false;
