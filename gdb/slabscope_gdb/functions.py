@@ -26,6 +26,11 @@ def _whatis(address: gdb.Value) -> Dict[str, Any]:
     return answer
 
 
+def _text(text: Optional[str]) -> gdb.Value:
+    """GDB 13 turns an empty Python string into an array that prints as 0x0."""
+    return gdb.Value(text) if text else gdb.parse_and_eval('""')
+
+
 class Count(gdb.Function):
     """$slab_count(CACHE [, STATE]): how many live objects a cache has.
 CACHE is a name in quotes or a kmem_cache pointer. STATE is "live", "free" or "unknown"."""
@@ -54,16 +59,16 @@ class Start(gdb.Function):
 class Cache(gdb.Function):
     """$slab_cache(ADDRESS): the name of the cache that an address lies in, or ""."""
 
-    def invoke(self, address: gdb.Value) -> str:
-        return _whatis(address).get("cache") or ""
+    def invoke(self, address: gdb.Value) -> gdb.Value:
+        return _text(_whatis(address).get("cache"))
 
 
 class State(gdb.Function):
     """$slab_state(ADDRESS): "live", "free" or "unknown"; "" for an address in no object."""
 
-    def invoke(self, address: gdb.Value) -> str:
+    def invoke(self, address: gdb.Value) -> gdb.Value:
         answer = _whatis(address)
-        return str(answer["state"]) if answer.get("object") else ""
+        return _text(answer.get("object") and answer["state"])
 
 
 Count("slab_count")

@@ -13,7 +13,7 @@ from support.workload import WORKLOAD, line_of, workload
 # The command, and the options of slabinfo that must print the same.
 TWINS = {
     "slab caches": [],
-    "slab caches ^con+$": ["^con+$"],
+    "slab caches ^con*$": ["^con*$"],
     "slab aliases": ["-a"],
     "slab totals": ["-T"],
     "slab report conn": ["-r", "^conn$"],
