@@ -44,6 +44,7 @@ def test_tracks_name_the_lines(tracked):
     assert answer["state"] == "free"
     assert line_of("allocates") in answer["alloc"]["stack"][0]
     assert line_of("frees") in answer["free"]["stack"][0]
+    assert "@GLIBC" not in str(answer)
 
 
 @pytest.mark.parametrize("block, offset", [("large", 99999), ("huge", 3000000)])

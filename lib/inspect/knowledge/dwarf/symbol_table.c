@@ -11,10 +11,22 @@ struct ss_symbol_table {
     size_t count;
     const char *names;
     size_t names_size;
+    char *plain_names; /* our copy of the names, where they had versions */
     uint32_t *hashes; /* of each name */
     struct placed *by_address;
     size_t placed_count;
 };
+
+/* "free@@GLIBC_2.2.5" becomes "free". */
+static void drop_versions(struct ss_symbol_table *table)
+{
+    if (!memchr(table->names, '@', table->names_size) ||
+        !(table->plain_names = malloc(table->names_size)))
+        return;
+    for (size_t i = 0; i < table->names_size; i++)
+        table->plain_names[i] = table->names[i] == '@' ? '\0' : table->names[i];
+    table->names = table->plain_names;
+}
 
 static bool load(struct ss_symbol_table *table, const struct ss_elf_file *file, const char *name)
 {
@@ -34,6 +46,7 @@ static bool load(struct ss_symbol_table *table, const struct ss_elf_file *file, 
     table->count = SS_MIN(symbols->d_size / sizeof(Elf64_Sym), 1U << 28);
     table->names = names->d_buf;
     table->names_size = names->d_size;
+    drop_versions(table);
     return true;
 }
 
@@ -50,6 +63,7 @@ void ss_symbol_table_destroy(struct ss_symbol_table *table)
 {
     if (!table)
         return;
+    free(table->plain_names);
     free(table->hashes);
     free(table->by_address);
     free(table);

@@ -52,7 +52,7 @@ static bool may_be_libkmem(const struct ss_modules *modules, const struct ss_map
 
     if (process->source->live)
         return ss_module_around(modules, mapping->start);
-    return mapping->path || process->truncated;
+    return mapping->path || process->lacks_paths;
 }
 
 static uint64_t find_header(const struct ss_modules *modules)

@@ -10,7 +10,7 @@
 enum {
     MAX_SEGMENTS = 64,
     MAX_NOTES = 1024,
-    MAX_MODULES = 1 << 16,
+    MAX_MODULES = 1 << 14,
 };
 
 static void take_segment(struct ss_source *source, const Elf64_Phdr *segment,
@@ -94,7 +94,7 @@ static bool may_start_module(const struct ss_modules *modules, const struct ss_m
     if (mapping->file_offset || modules->all.count >= MAX_MODULES)
         return false;
     if (!mapping->path)
-        return modules->process->truncated && !around;
+        return modules->process->lacks_paths && !around;
     /* A small library has its first page mapped several times. */
     if (around && around->path && !strncmp(around->path, mapping->path, strlen(around->path)))
         return false;

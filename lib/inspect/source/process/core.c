@@ -26,7 +26,6 @@ struct core {
     struct ss_mapped_file file;
     SS_VEC(struct segment) segments;
     SS_VEC(struct ss_thread) threads;
-    bool named_files;
 };
 
 static struct core *core_of(struct ss_source *source)
@@ -138,9 +137,9 @@ static bool name_files(struct core *core, const struct ss_elf_note *note)
     size_t dumped = process->mappings.count;
     uint64_t count = note->size < 16 ? UINT64_MAX : ss_load64(note->data);
 
-    if (core->named_files || count > (note->size - 16) / 24)
+    if (!process->lacks_paths || count > (note->size - 16) / 24)
         return true;
-    core->named_files = true;
+    process->lacks_paths = false;
 
     const char *path = (const char *)note->data + 16 + 24 * count;
     const char *end = (const char *)note->data + note->size;
@@ -274,6 +273,7 @@ bool ss_process_load_core(struct ss_process *process, struct ss_log *log, const 
     core->source = (struct ss_source){
         .ops = &ops, .log = log, .kind = "core", .page_size = 4096, .concurrent = true};
     process->source = &core->source;
+    process->lacks_paths = true;
     snprintf(process->title, sizeof(process->title), "%s", path);
     if (!ss_map_file(log, path, &core->file) ||
         !ss_elf_read(log, path, core->file.bytes, core->file.size, &elf))
