@@ -40,4 +40,6 @@ def addresses_of(text: str) -> List[int]:
 
 
 def pointer(address: int, type_name: str = "void") -> gdb.Value:
-    return gdb.parse_and_eval(f"({type_name} *) {address:#x}")
+    """With no file loaded, GDB's pointers have 32 bits: then a plain number must do."""
+    fits = gdb.parse_and_eval("(void *) 0").type.sizeof == 8
+    return gdb.parse_and_eval(f"({type_name} *) {address:#x}" if fits else f"{address:#x}ULL")

@@ -19,6 +19,7 @@ class GdbError(Exception): ...
 
 class Type:
     code: int
+    sizeof: int
     def strip_typedefs(self) -> Type: ...
 
 class Value:

@@ -138,7 +138,9 @@ def test_selected_thread_is_kept(session):
 
 
 def test_open_and_close(session):
-    _, count, _, nothing = gdb(f"slab open {session.core}", 'p $slab_count("conn")', "slab close",
-                               "slab caches")
+    _, count, state, _, nothing = gdb(
+        f"slab open {session.core}", 'p $slab_count("conn")',
+        'p $slab_state($slab_object("conn", 0, "free"))', "slab close", "slab caches")
+    assert state == '$2 = "free"\n'
     assert count == f"$1 = {session.truth['live']}\n"
     assert "there is no heap to look at" in nothing

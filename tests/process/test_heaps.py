@@ -3,7 +3,7 @@ import pytest
 
 from support import cache_named, slabinfo_json
 from support.processes import gcore, kernel_core
-from support.workload import line_of, probe, workload
+from support.workload import assert_threads, line_of, probe, workload
 
 SOURCES = ["live", "gcore", "kernel core"]
 
@@ -56,11 +56,7 @@ def test_address_in_a_large_block(tracked, block, offset):
 
 def test_threads_have_their_registers(tracked):
     (_, target), truth = tracked
-    seen = {tid: rest for tid, *rest in (map(int, row.split()) for row in probe("threads", target))}
-    assert len(seen) == len(truth["threads"]) + 1
-    for tid, frame, thread_pointer in truth["threads"]:
-        assert 0 <= frame - seen[tid][0] < 1 << 16
-        assert seen[tid][1] == thread_pointer
+    assert_threads(target, truth)
 
 
 def test_constants_are_read_from_the_file(tracked):

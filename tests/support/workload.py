@@ -37,3 +37,12 @@ def probe(*args, **kwargs):
     program = compile_program(PROGRAMS / "probe.c", BUILD / "lib/inspect/.libs/libinspect.a",
                               flags=[f"-I{SOURCE}/lib/inspect"], libs=libs)
     return run(program, *args, **kwargs).stdout.splitlines()
+
+
+def assert_threads(target, truth):
+    """The registers read from a PID or core agree with what each thread said of itself."""
+    seen = {tid: rest for tid, *rest in (map(int, row.split()) for row in probe("threads", target))}
+    assert len(seen) == len(truth["threads"]) + 1
+    for tid, frame, thread_pointer in truth["threads"]:
+        assert 0 <= frame - seen[tid][0] < 1 << 16
+        assert seen[tid][1] == thread_pointer
