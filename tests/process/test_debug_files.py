@@ -1,9 +1,11 @@
 """Finding the right files for a core, and doing without."""
+import contextlib
 import functools
 import http.server
 import re
 import shutil
 import threading
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -104,16 +106,38 @@ def test_build_id_folder(dumped, tmp_path):
     assert line_of("allocates") in first_frame(dumped, env=env)
 
 
-def test_debuginfod(dumped, tmp_path):
-    split_off_debug_info(dumped.program, tmp_path / f"buildid/{build_id(dumped.program)}/debuginfo")
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+@contextlib.contextmanager
+def served(program, folder, on_request=lambda: None):
+    """Moves a program's debug info to a server on the loopback, and gives the env to find it."""
+    class Handler(http.server.SimpleHTTPRequestHandler):
+        def log_request(self, *_):
+            on_request()
+
+    split_off_debug_info(program, folder / f"buildid/{build_id(program)}/debuginfo")
+    with http.server.HTTPServer(("127.0.0.1", 0),
+                                functools.partial(Handler, directory=folder)) as server:
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        frame = first_frame(dumped, env={
-            "DEBUGINFOD_URLS": f"http://127.0.0.1:{server.server_port}", "no_proxy": "*",
-            "DEBUGINFOD_CACHE_PATH": str(tmp_path / "cache")})
+        yield {"DEBUGINFOD_URLS": f"http://127.0.0.1:{server.server_port}", "no_proxy": "*",
+               "DEBUGINFOD_CACHE_PATH": str(folder / "cache")}
         server.shutdown()
-    assert line_of("allocates") in frame
+
+
+def test_debuginfod(dumped, tmp_path):
+    with served(dumped.program, tmp_path) as env:
+        assert line_of("allocates") in first_frame(dumped, env=env)
+
+
+def test_live_process_is_not_held_during_a_download(tmp_path):
+    def look():
+        statuses.append(Path(f"/proc/{running.pid}/status").read_text())
+
+    statuses = []
+    program, _, env = private_copy(tmp_path / "files")
+    with served(program, tmp_path, look) as server, \
+            workload(env={**env, **TRACKS}, objects=1, program=program) as running:
+        answer = slabinfo_json("--pid", running.pid, "--whatis", running.truth["kept"], env=server)
+    assert line_of("allocates") in answer["whatis"]["alloc"]["stack"][0]
+    assert statuses and all("TracerPid:\t0\n" in status for status in statuses)
 
 
 def test_live_program_whose_file_was_replaced(tmp_path):

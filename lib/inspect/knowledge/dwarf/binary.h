@@ -23,6 +23,9 @@ struct ss_binary *ss_binary_find(const struct ss_build_id *id, const char *const
 struct ss_binary *ss_binary_at(const char *path, const struct ss_build_id *id);
 void ss_binary_close(struct ss_binary *binary);
 
+/* Whether looking for a debug file may mean asking a server. */
+bool ss_may_download(void);
+
 const char *ss_binary_path(const struct ss_binary *binary);
 const struct ss_build_id *ss_binary_id(const struct ss_binary *binary);
 unsigned ss_binary_machine(const struct ss_binary *binary); /* EM_X86_64 and so on */

@@ -46,11 +46,17 @@ static bool try_link(struct ss_elf_file *file, const struct ss_elf_file *strippe
                     try_path(file, &stripped->id, "/usr/lib/debug/%.*s%s", folder, path, link));
 }
 
+bool ss_may_download(void)
+{
+    const char *servers = getenv("DEBUGINFOD_URLS");
+
+    return servers && *servers;
+}
+
 /* The client is loaded only when it is wanted: with libcurl it takes longer than most answers. */
 static bool try_debuginfod(struct ss_elf_file *file, const struct ss_build_id *id)
 {
-    const char *servers = getenv("DEBUGINFOD_URLS");
-    void *library = servers && *servers ? dlopen("libdebuginfod.so.1", RTLD_LAZY) : NULL;
+    void *library = ss_may_download() ? dlopen("libdebuginfod.so.1", RTLD_LAZY) : NULL;
 
     if (!library)
         return false;

@@ -22,6 +22,28 @@ static bool follow_live_process(struct process_host *self)
            ss_fail(self->host.log, "%s has started another program; open it again", process->title);
 }
 
+/* A download can take minutes, and a live process must not be held for that. */
+static bool prepare(struct ss_host *host)
+{
+    struct process_host *self = process_host_of(host);
+    struct ss_modules *modules = &self->modules;
+
+    if (!self->process.pid || !ss_may_download())
+        return true;
+    if (!follow_live_process(self))
+        return false;
+    for (size_t i = 0; i < modules->loaded.count; i++) {
+        if (!ss_progress(host->log, "fetching debug info", i, modules->loaded.count))
+            return false;
+
+        struct ss_binary *binary = ss_module_binary(modules, modules->loaded.at[i].module);
+
+        if (binary)
+            ss_binary_has_dwarf(binary);
+    }
+    return true;
+}
+
 static bool begin(struct ss_host *host)
 {
     struct process_host *self = process_host_of(host);
@@ -113,6 +135,7 @@ static void destroy(struct ss_host *host)
 }
 
 static const struct ss_host_ops ops = {
+    .prepare = prepare,
     .begin = begin,
     .scan = ss_kmem_scan,
     .page_at = ss_kmem_page_at,
