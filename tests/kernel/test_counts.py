@@ -25,8 +25,9 @@ DUMPS = [
     for kernel, name, form, in_ci in DUMPS for knowledge in knowledge_of(kernel)])
 def test_live_counts_equal_the_planted_ones(kernel, name, form, knowledge):
     made = dump(kernel, name)
-    document = slabinfo_json(*source(made, knowledge, form))
-    assert document["complete"]
+    document = slabinfo_json(*source(made, knowledge, form), status=None)
+    # A filtered ELF file does not tell pages of zeros from pages that were left out.
+    assert document["complete"] or (name, form) == ("filtered", "elf")
     assert document["allocator"] == ("slab" if kernel == "6.1-slab" else "slub")
     assert_planted_counts(document, made.truth)
     if name == "kfence":

@@ -22,7 +22,8 @@ STRUCTURE_FAULTS = ["freepointer", "misaligned", "self_link", "double_free", "co
 def test_a_healthy_kernel_has_no_findings(kernel, name):
     for knowledge in knowledge_of(kernel):
         document = slabinfo_json(*source(dump(kernel, name), knowledge), "-v", status=None)
-        assert document["findings"] == [] and document["complete"], knowledge
+        assert document["findings"] == [], knowledge
+        assert document["complete"] or name == "filtered", knowledge
 
 
 @pytest.mark.parametrize("kernel", [

@@ -14,7 +14,8 @@ VIEWS = {"-l": "plant_small", "-a": "plant_greedy", "-T": "Slabcaches", "-r": "p
 @pytest.mark.parametrize("view", VIEWS)
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_a_view_of_slabinfo(kernel, view):
-    options = [*source(dump(kernel, "owners")), view, *([] if view == "--memcg" else ["^plant_"])]
+    made = dump(kernel, "debug-owners" if "alloc" in VIEWS[view] else "owners")
+    options = [*source(made), view, *([] if view == "--memcg" else ["^plant_"])]
     assert VIEWS[view] in slabinfo(*options).stdout
     assert slabinfo_json(*options)["complete"]
 
