@@ -54,3 +54,4 @@ include %D%/answers/census/Makefile.inc
 include %D%/answers/structure/Makefile.inc
 include %D%/answers/validate/Makefile.inc
 include %D%/answers/owners/Makefile.inc
+include %D%/answers/slob/Makefile.inc

@@ -1,6 +1,7 @@
 /* Runs a view: takes the reading, lets the target go on, and writes text or JSON. */
 #include <errno.h>
 
+#include "answers/slob/slob.h"
 #include "answers/census/census.h"
 #include "answers/json.h"
 #include "answers/query.h"
@@ -11,7 +12,6 @@
 #pragma weak ss_structure_views
 #pragma weak ss_validate_views
 #pragma weak ss_owner_views
-#pragma weak ss_slob_views
 #pragma weak ss_census_add_caches
 
 enum {
@@ -185,8 +185,10 @@ enum slabscope_status slabscope_report(struct slabscope *scope, const char *name
         return SLABSCOPE_FAILED;
     }
 
-    bool done = ss_query_begin(&query, scope, options, view->counters) &&
-                write_answer(&query, view, &output);
+    bool done = ss_query_begin(&query, scope, options, view->counters);
+
+    view = done ? ss_view_under_slob(&query, view) : NULL;
+    done = view && write_answer(&query, view, &output);
 
     ss_query_end(&query);
     ss_log_end(&scope->log);

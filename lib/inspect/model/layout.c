@@ -3,9 +3,6 @@
 
 #include "model/index.h"
 
-#pragma weak ss_slab_allocator
-#pragma weak ss_slob
-
 /* In the order of enum slabscope_cache_flag. The masks held until flags became enumerators. */
 static const struct {
     const char *enumerator;
@@ -105,7 +102,7 @@ static bool choose_allocator(struct ss_heap *heap)
                        "records no owners, so there is nothing to count by cache; "
                        "build it with CONFIG_SLUB to inspect it");
     for (size_t i = 0; i < SS_COUNT(known); i++)
-        if (known[i] && !strcmp(name, known[i]->name))
+        if (!strcmp(name, known[i]->name))
             heap->allocator = known[i];
     return heap->allocator ||
            ss_fail(heap->log, "the target uses an unknown allocator, '%s'; use a newer Slabscope",

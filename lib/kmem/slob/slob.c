@@ -28,7 +28,7 @@ static __attribute__((used)) enum slob_format some_format;
 
 /* clang-format off */
 DESCRIBE(
-    SYMBOL(slob_lock), SYMBOL(slob_flags), SYMBOL(free_slob_small), SYMBOL(free_slob_medium),
+    SYMBOL(slob_lock), SYMBOL(free_slob_small), SYMBOL(free_slob_medium),
     SYMBOL(free_slob_large),
 
     STRUCT(slob_block), MEMBER(slob_block, units), MEMBER(slob_block, check),

@@ -26,6 +26,28 @@ static unsigned held_on_nodes(const struct process_host *self, uint64_t cache)
     return held;
 }
 
+static unsigned held_under_slab(const struct process_host *self, uint64_t cache)
+{
+    const struct kmem_layout *layout = &self->layout;
+    struct ss_source *source = self->host.source;
+    uint64_t queues = ss_kmem_member(self, cache, layout->slab.backend), node, alien;
+    unsigned held = held_on_cpus(self, ss_kmem_member(self, queues, layout->slab.arrays),
+                                 layout->slab.array_lock);
+
+    for (unsigned i = 0; i < self->host.nodes; i++) {
+        if (!ss_read64(source, queues + layout->slab.nodes.offset + 8 * i, &node))
+            break;
+
+        uint64_t aliens = ss_kmem_member(self, node, layout->slab.aliens);
+
+        held += ss_kmem_member(self, node, layout->slab.list_lock) != 0;
+        for (unsigned home = 0; aliens && home < self->host.nodes; home++)
+            held += ss_read64(source, aliens + 8 * home, &alien) &&
+                    ss_kmem_member(self, alien, layout->slab.array_lock);
+    }
+    return held;
+}
+
 /* A thread may count itself in on one CPU and out on another, so only the sum means anything. */
 static unsigned objects_being_painted(const struct process_host *self, uint64_t percpu)
 {
@@ -48,9 +70,12 @@ unsigned ss_kmem_busy(struct ss_host *host, uint64_t cache)
     busy += ss_kmem_member(self, ss_described_symbol(&self->description, "kmem_quarantine"),
                            layout->quarantine_lock) != 0;
     if (!cache)
-        return busy + (ss_kmem_global(self, "kmem_page_lock") != 0);
+        return busy + (ss_kmem_global(self, "kmem_page_lock") != 0) +
+               (ss_kmem_global(self, "slob_lock") != 0);
     busy += objects_being_painted(self, ss_kmem_member(self, cache, layout->busy));
-    if (strcmp(host->allocator, "slub") != 0)
+    if (!strcmp(host->allocator, "slab"))
+        return busy + held_under_slab(self, cache);
+    if (!strcmp(host->allocator, "slob"))
         return busy;
     return busy + held_on_nodes(self, cache) +
            held_on_cpus(self, ss_kmem_member(self, cache, layout->cpu_slab), layout->cpu_lock) +

@@ -35,6 +35,12 @@ static const struct {
     {"kmem_cache_node", "list_lock", AT(node_lock), true},
     {"kmem_cache_node", "barn", AT(barn), true},
     {"node_barn", "lock", AT(barn_lock), true},
+    {"kmem_cache", "backend", AT(slab.backend), true},
+    {"slab_queues", "cpu_cache", AT(slab.arrays), true},
+    {"slab_queues", "node", AT(slab.nodes), true},
+    {"slab_node", "list_lock", AT(slab.list_lock), true},
+    {"slab_node", "alien", AT(slab.aliens), true},
+    {"array_cache", "lock", AT(slab.array_lock), true},
     {"kmem_quarantine", "lock", AT(quarantine_lock), true},
 };
 

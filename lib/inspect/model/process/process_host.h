@@ -31,6 +31,9 @@ struct kmem_layout {
     /* For telling whether a thread is inside the allocator. Any of these may be missing. */
     struct ss_field busy, busy_count, cpu_slab, cpu_lock, cpu_sheaves, sheaves_lock;
     struct ss_field node, node_lock, barn, barn_lock, quarantine_lock;
+    struct {
+        struct ss_field backend, arrays, nodes, list_lock, aliens, array_lock;
+    } slab;
 };
 
 typedef SS_VEC(uint64_t) ss_address_list;

@@ -1,1 +1,4 @@
-inspect_sources +=
+inspect_sources += \
+	%D%/lists.c \
+	%D%/slab.c \
+	%D%/slab.h

@@ -1,1 +1,4 @@
-inspect_sources +=
+inspect_sources += \
+	%D%/page.c \
+	%D%/slob.c \
+	%D%/slob.h

@@ -1,0 +1,3 @@
+inspect_sources += \
+	%D%/pages.c \
+	%D%/slob.h
