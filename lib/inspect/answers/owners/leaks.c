@@ -18,7 +18,7 @@ typedef bool lost_fn(struct search *search, const struct ss_object *object, uint
 
 static bool any_unreached(const struct ss_graph *graph, const struct ss_block *block)
 {
-    for (uint32_t node = block->node, end = ss_block_end(&graph->blocks, block); node < end; node++)
+    for (uint32_t node = block->node; node < block[1].node; node++)
         if (ss_mark_of(graph, node) <= SS_INDIRECT)
             return true;
     return false;
@@ -30,7 +30,7 @@ static bool visit_block(struct search *search, size_t index, struct ss_slots *sl
     const struct ss_block *block = &graph->blocks.at[index];
     struct ss_object object = ss_block_object(graph->heap, index, 0, slots);
 
-    for (uint32_t node = block->node; node < ss_block_end(&graph->blocks, block); node++) {
+    for (uint32_t node = block->node; node < block[1].node; node++) {
         if (ss_mark_of(graph, node) > SS_INDIRECT)
             continue;
         if (object.slab)
@@ -49,7 +49,7 @@ static bool each_lost(struct search *search, lost_fn *visit)
     bool going = slots || ss_no_memory(search->query->log);
 
     for (size_t i = 0; going && i < blocks->count; i++)
-        if (blocks->at[i].span && any_unreached(search->graph, &blocks->at[i]))
+        if (any_unreached(search->graph, &blocks->at[i]))
             going = ss_progress(search->query->log, "grouping leaks", i, blocks->count) &&
                     visit_block(search, i, slots, visit);
     ss_slots_destroy(slots);

@@ -58,7 +58,7 @@ static json_t *describe_path(struct ss_places *places, uint64_t length)
         }
 
         json_t *item =
-            describe_link(places, &link, ss_node_address(ss_block_of(&graph->blocks, node), node));
+            describe_link(places, &link, ss_payload_of(&graph->blocks, node).start);
 
         json_object_set_new(item, "step", json_integer(length - step));
         if (link.root)
@@ -72,23 +72,20 @@ static bool search(struct ss_places *places, uint64_t address, json_t *refs)
 {
     struct ss_graph *graph = places->graph;
     uint32_t node = ss_node_around(&graph->blocks, address);
-    uint64_t start = address, bytes = 1;
+    struct ss_payload goal = {address, 1};
     json_t *pointers = json_array();
 
     json_object_set_new(refs, "address", ss_json_format("%#" PRIx64, address));
     json_object_set_new(refs, "pointers", pointers);
     if (node != SS_NO_NODE) {
-        const struct ss_block *block = ss_block_of(&graph->blocks, node);
-
-        start = ss_node_address(block, node);
-        bytes = block->size;
+        goal = ss_payload_of(&graph->blocks, node);
         ss_describe_node(places, node, refs);
     }
-    if (!ss_graph_set_goal(graph, start, bytes) || !ss_graph_scan(graph))
+    if (!ss_graph_set_goal(graph, goal.start, goal.size) || !ss_graph_scan(graph))
         return false;
     ss_vec_sort(&graph->references, roots_first);
     ss_vec_each(reference, &graph->references)
-        json_array_append_new(pointers, describe_link(places, reference, start));
+        json_array_append_new(pointers, describe_link(places, reference, goal.start));
 
     uint64_t length = node != SS_NO_NODE && ss_goal_reached(graph) ? path_length(graph) : 0;
 

@@ -10,17 +10,23 @@ enum {
     SS_LEAF_SHIFT = 27
 };
 
-/* A row of equal objects: a slab, or a single object with `pitch` and `reciprocal` 0. */
-struct ss_block {
-    uint64_t first, span; /* from the first object to the end of the last */
+/* How a block is divided. One with a single object has `pitch` and `reciprocal` 0. */
+struct ss_grid {
     uint64_t size, reciprocal;
-    uint32_t pitch, node; /* `node` is the number of the first object */
+    uint32_t pitch;
+};
+
+/* A row of equal objects. The next block's `node` tells how many. */
+struct ss_block {
+    uint64_t first;      /* the address of its first object */
+    uint32_t node, grid; /* that object's number; an index in `grids` */
 };
 
 struct ss_blocks {
     struct ss_block *at; /* the heap's slabs, then its large allocations, then guarded objects */
     size_t count;
     uint32_t nodes;
+    struct ss_grid *grids; /* for each cache, then for each single object */
 
     uint64_t low, range; /* every block lies in here */
     unsigned page_shift;
@@ -50,25 +56,22 @@ static inline uint32_t ss_node_around(const struct ss_blocks *blocks, uint64_t a
 {
     const struct ss_block *block = ss_block_around(blocks, address);
 
-    if (!block || address - block->first >= block->span)
+    if (!block)
         return SS_NO_NODE;
 
+    const struct ss_grid *grid = &blocks->grids[block->grid];
     uint64_t offset = address - block->first;
-    uint64_t slot = (unsigned __int128)offset * block->reciprocal >> 64;
+    uint64_t slot = (unsigned __int128)offset * grid->reciprocal >> 64;
+    bool inside = slot < block[1].node - block->node && offset - slot * grid->pitch < grid->size;
 
-    return offset - slot * block->pitch < block->size ? block->node + slot : SS_NO_NODE;
+    return inside ? block->node + slot : SS_NO_NODE;
 }
 
-static inline uint32_t ss_block_end(const struct ss_blocks *blocks, const struct ss_block *block)
-{
-    return block + 1 < blocks->at + blocks->count ? block[1].node : blocks->nodes;
-}
+struct ss_payload {
+    uint64_t start, size;
+};
 
-static inline uint64_t ss_node_address(const struct ss_block *block, uint32_t node)
-{
-    return block->first + (uint64_t)(node - block->node) * block->pitch;
-}
-
+struct ss_payload ss_payload_of(const struct ss_blocks *blocks, uint32_t node);
 const struct ss_block *ss_block_of(const struct ss_blocks *blocks, uint32_t node);
 
 /* On a changing target, slots->slab is a copy. */

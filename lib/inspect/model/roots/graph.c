@@ -39,7 +39,7 @@ void ss_graph_destroy(struct ss_graph *graph)
 bool ss_graph_set_goal(struct ss_graph *graph, uint64_t start, uint64_t bytes)
 {
     graph->goal = start;
-    graph->goal_bytes = SS_MAX(bytes, 1);
+    graph->goal_bytes = bytes;
     graph->goal_node = ss_node_around(&graph->blocks, start);
     graph->parents = calloc(graph->blocks.nodes + 1, sizeof(*graph->parents));
     return graph->parents || ss_no_memory(graph->heap->log);
@@ -47,38 +47,58 @@ bool ss_graph_set_goal(struct ss_graph *graph, uint64_t start, uint64_t bytes)
 
 enum {
     LOOK_AHEAD = 16,
-    PROGRESS_STEP = 1 << 18
+    ROUND = 1 << 18
 };
+
+/* Nodes whose edges have yet to be followed. Only the pages that the widest level needs are used. */
+struct queue {
+    uint32_t *at;
+    uint32_t head, tail;
+};
+
+static void follow_some(struct ss_graph *graph, struct queue *queue)
+{
+    uint32_t *at = queue->at, head = queue->head, tail = queue->tail;
+
+    for (uint32_t end = head + ROUND; head < tail && head < end; head++) {
+        struct ss_edge_reader reader = ss_edges_of(&graph->edges, at[head]);
+
+        if (head + LOOK_AHEAD < tail)
+            __builtin_prefetch(&graph->edges.heads[at[head + LOOK_AHEAD]]);
+        for (uint32_t to; (to = ss_edge_next(&graph->edges, &reader)) != SS_NO_NODE;) {
+            if (ss_mark_of(graph, to) == SS_UNREACHED) {
+                ss_set_mark(graph, to, SS_REACHED, at[head]);
+                at[tail++] = to;
+            }
+        }
+    }
+    *queue = (struct queue){at, head, tail};
+    if (head >= tail - head) {
+        memmove(at, at + head, (tail - head) * sizeof(*at));
+        *queue = (struct queue){at, 0, tail - head};
+    }
+}
 
 bool ss_graph_flood(struct ss_graph *graph)
 {
-    uint32_t nodes = graph->blocks.nodes, tail = 0;
-    uint32_t *queue = malloc((nodes + 1) * sizeof(*queue));
+    uint32_t nodes = graph->blocks.nodes;
+    struct queue queue = {.at = malloc((nodes + 1) * sizeof(*queue.at))};
     bool going = true;
 
-    if (!queue)
+    if (!queue.at)
         return ss_no_memory(graph->heap->log);
     for (uint32_t node = 0; node < nodes; node++) {
         if (ss_mark_of(graph, node) == SS_QUEUED) {
             atomic_store_explicit(&graph->marks[node], SS_REACHED, memory_order_relaxed);
-            queue[tail++] = node;
+            if (graph->edges.heads[node] != SS_EDGE_END)
+                queue.at[queue.tail++] = node;
         }
     }
-    for (uint32_t head = 0; going && head < tail && !ss_goal_reached(graph); head++) {
-        struct ss_edge_reader reader = ss_edges_of(&graph->edges, queue[head]);
-
-        if (head + LOOK_AHEAD < tail)
-            __builtin_prefetch(&graph->edges.heads[queue[head + LOOK_AHEAD]]);
-        for (uint32_t to; (to = ss_edge_next(&graph->edges, &reader)) != SS_NO_NODE;) {
-            if (ss_mark_of(graph, to) == SS_UNREACHED) {
-                ss_set_mark(graph, to, SS_REACHED, queue[head]);
-                queue[tail++] = to;
-            }
-        }
-        if (head % PROGRESS_STEP == 0)
-            going = ss_progress(graph->heap->log, "following pointers", head, nodes);
+    for (uint64_t done = 0; going && queue.tail && !ss_goal_reached(graph); done += ROUND) {
+        follow_some(graph, &queue);
+        going = ss_progress(graph->heap->log, "following pointers", done, nodes);
     }
-    free(queue);
+    free(queue.at);
     return going;
 }
 
@@ -130,10 +150,10 @@ bool ss_graph_link_to(struct ss_graph *graph, uint32_t node, struct ss_reference
     if (link->root) {
         holder = *link->root;
     } else {
-        const struct ss_block *block = ss_block_of(&graph->blocks, parent);
+        struct ss_payload payload = ss_payload_of(&graph->blocks, parent);
 
-        holder.start = ss_node_address(block, parent);
-        holder.bytes = block->size;
+        holder.start = payload.start;
+        holder.bytes = payload.size;
     }
 
     bool found = scratch && !ss_each_readable(graph->heap->source, &holder, scratch, &missing,

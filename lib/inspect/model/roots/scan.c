@@ -152,7 +152,7 @@ static bool scan_slab(void *arg, const struct ss_slots *slots, unsigned worker)
 
         const uint8_t *object = ss_object_bytes(slots, slot);
 
-        if (!scan_words(scanner, ss_node_address(block, node), object,
+        if (!scan_words(scanner, ss_object_at(slots->cache, slots->slab, slot), object,
                         bytes_to_scan(scan, slots->cache, object)))
             return false;
         if (scanner->writer.last)
@@ -168,7 +168,7 @@ static bool scan_single(void *arg, size_t index, unsigned worker)
     struct scanner *scanner = &scan->scanners[worker];
     const struct ss_heap *heap = scan->graph->heap;
     const struct ss_block *block = &scan->graph->blocks.at[heap->slabs.count + index];
-    uint64_t skew = -block->first & 7;
+    uint64_t size = scan->graph->blocks.grids[block->grid].size, skew = -block->first & 7;
 
     if (index >= heap->large.count && !heap->guarded.at[index - heap->large.count].live) {
         ignore(scan->graph, block->node);
@@ -176,8 +176,8 @@ static bool scan_single(void *arg, size_t index, unsigned worker)
     }
     scanner->root = NULL;
     scanner->from = block->node;
-    if (block->size > skew && !scan_range(scanner, &(struct ss_root){.start = block->first + skew,
-                                                                     .bytes = block->size - skew}))
+    if (size > skew && !scan_range(scanner, &(struct ss_root){.start = block->first + skew,
+                                                                     .bytes = size - skew}))
         return false;
     ss_edges_close(&scan->graph->edges, &scanner->writer, block->node);
     return true;
