@@ -32,7 +32,7 @@ static void serve(unsigned id)
 {
     session_open(id);
     free(replies[id % 64]);
-    replies[id % 64] = malloc(90);
+    replies[id % 64] = malloc(300);
     if (id % 10 == 0)
         return; /* a timeout */
     session_close();

@@ -5,7 +5,8 @@
  * the unpacking of a page. First the roots mark the objects that they hold. Then each live object
  * is read: one that a root holds marks its own targets, and any other stores its edges to objects
  * not yet marked. A breadth-first search over those edges does the rest. Marks are thus made in
- * order of distance, and the parents form shortest paths.
+ * order of distance, and the parents form shortest paths. Without a goal the order is of no
+ * concern, so every marked object marks at once, which saves most edges.
  */
 #ifndef SS_MODEL_ROOTS_GRAPH_H
 #define SS_MODEL_ROOTS_GRAPH_H

@@ -18,6 +18,7 @@ struct scanner {
 struct scan {
     struct scanner scanners[SS_MAX_WORKERS];
     struct ss_graph *graph;
+    const struct ss_root *roots; /* those being read */
     struct ss_field sheaf_cache, sheaf_objects;
 };
 
@@ -64,6 +65,8 @@ static bool follow_words(struct scanner *scanner, const uint8_t *words, size_t b
     const struct ss_blocks blocks = graph->blocks; /* a copy that no store of a mark can alias */
     const uint64_t tag = graph->heap->host->tag_mask;
     const uint32_t from = scanner->from;
+    const enum ss_mark mark = scanner->root ? SS_ROOTED : ss_mark_of(graph, from);
+    const bool marks_at_once = mark == SS_ROOTED || (mark == SS_QUEUED && !graph->parents);
 
     for (size_t at = 0; at + 8 <= bytes; at += 8) {
         uint32_t to = ss_node_around(&blocks, ss_load64(words + at) | tag);
@@ -72,7 +75,7 @@ static bool follow_words(struct scanner *scanner, const uint8_t *words, size_t b
             continue;
         if (scanner->root)
             ss_set_mark(graph, to, SS_ROOTED, scanner->root - graph->roots.list.at);
-        else if (ss_mark_of(graph, from) == SS_ROOTED)
+        else if (marks_at_once)
             ss_set_mark(graph, to, SS_QUEUED, from);
         else if (!ss_edge_add(&graph->edges, &scanner->writer, from, to))
             return ss_no_memory(graph->heap->log);
@@ -105,7 +108,7 @@ static bool scan_root(void *arg, size_t index, unsigned worker)
     struct scan *scan = arg;
     struct scanner *scanner = &scan->scanners[worker];
 
-    scanner->root = &scan->graph->roots.list.at[index];
+    scanner->root = &scan->roots[index];
     scanner->from = SS_NO_NODE;
     return scan_range(scanner, scanner->root);
 }
@@ -183,27 +186,41 @@ static bool scan_single(void *arg, size_t index, unsigned worker)
     return true;
 }
 
-static bool scan_all(struct scan *scan)
-{
-    struct ss_graph *graph = scan->graph;
-    struct ss_heap *heap = graph->heap;
-    bool threads = heap->source->concurrent;
-
-    return ss_parallel(heap->log, "scanning roots", graph->roots.list.count, threads, scan_root,
-                       scan) &&
-           ss_each_slab(heap, "scanning objects",
-                        SS_PASS_BYTES | SS_PASS_THREADS | SS_PASS_ALL_CACHES, scan_slab, scan) &&
-           ss_parallel(heap->log, "scanning large objects", heap->large.count + heap->guarded.count,
-                       threads, scan_single, scan);
-}
-
-/* Of two paths that are equally short, one from a global says more than one from a stack. */
 static int by_kind(const void *a, const void *b)
 {
     const struct ss_root *x = a, *y = b;
 
     return x->kind != y->kind ? SS_COMPARE(x->kind, y->kind) : SS_COMPARE(x->start, y->start);
 }
+
+/* One kind after the other: of two equally short paths, that from a global says the most. */
+static bool scan_roots(struct scan *scan)
+{
+    struct ss_roots *roots = &scan->graph->roots;
+
+    ss_vec_sort(&roots->list, by_kind);
+    for (size_t first = 0, end = 0; first < roots->list.count; first = end) {
+        scan->roots = &roots->list.at[first];
+        while (end < roots->list.count && roots->list.at[end].kind == scan->roots->kind)
+            end++;
+        if (!ss_parallel(roots->heap->log, "scanning roots", end - first, roots->heap->source->concurrent, scan_root, scan))
+            return false;
+    }
+    return true;
+}
+
+static bool scan_all(struct scan *scan)
+{
+    struct ss_heap *heap = scan->graph->heap;
+
+    return scan_roots(scan) &&
+           ss_each_slab(heap, "scanning objects",
+                        SS_PASS_BYTES | SS_PASS_THREADS | SS_PASS_ALL_CACHES, scan_slab, scan) &&
+           ss_parallel(heap->log, "scanning large objects", heap->large.count + heap->guarded.count,
+                       heap->source->concurrent, scan_single, scan);
+}
+
+
 
 bool ss_graph_scan(struct ss_graph *graph)
 {
@@ -213,7 +230,7 @@ bool ss_graph_scan(struct ss_graph *graph)
 
     if (!(host->is_kernel ? ss_find_kernel_roots : ss_find_process_roots)(&graph->roots))
         return false;
-    ss_vec_sort(&graph->roots.list, by_kind);
+    
     if (host->is_kernel) {
         scan.sheaf_cache = ss_field(host->types, "slab_sheaf", "cache");
         scan.sheaf_objects = ss_field(host->types, "slab_sheaf", "objects");
