@@ -50,7 +50,9 @@ static bool take_key(struct app *app, int key, const struct click *click)
     bool filtered = !app->page && (app->list->typing || *app->list->filter);
 
     if (key == KEY_MOUSE && click->y == LINES - 1)
-        key = filtered ? '/' : shortcut_at(app->page ? page_shortcuts(app->page) : list_shortcuts, click->x);
+        key = filtered
+                  ? '/'
+                  : shortcut_at(app->page ? page_shortcuts(app->page) : list_shortcuts, click->x);
     bool typed = !app->page && app->list->typing && key > 0 && key < KEY_MIN;
     const struct item *item;
 

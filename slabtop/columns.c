@@ -83,7 +83,8 @@ struct order {
 
 static int compare(const void *left, const void *right, void *arg)
 {
-    const struct item *a = *(const struct item *const *)left, *b = *(const struct item *const *)right;
+    const struct item *a = *(const struct item *const *)left,
+                      *b = *(const struct item *const *)right;
     const struct order *order = arg;
     double (*value)(const struct item *) = order->column->value;
     double difference = value ? value(b) - value(a) : strcoll(a->name, b->name);
@@ -98,7 +99,8 @@ void sort_items(const struct item **items, size_t count, const struct column *co
     qsort_r(items, count, sizeof(*items), compare, &(struct order){column, reverse ? -1 : 1});
 }
 
-static void format_scaled(char *cell, const char *sign, double value, double step, const char *units)
+static void format_scaled(char *cell, const char *sign, double value, double step,
+                          const char *units)
 {
     int scale = 0;
 

@@ -99,8 +99,8 @@ static void draw_heading(const struct list *list)
     start_line(list->heading_y);
     for (int i = 0; i < COLUMNS; i++) {
         enum style style = &columns[i] == list->order ? CHOSEN : HEADING;
-        const char *arrows = screen_has_unicode() ? (list->reverse ? "△" : "▽")
-                                                  : (list->reverse ? "^" : "v");
+        const char *arrows =
+            screen_has_unicode() ? (list->reverse ? "△" : "▽") : (list->reverse ? "^" : "v");
 
         format_title(cell, list, &columns[i]);
         if (columns[i].unit == UNIT_NAME)

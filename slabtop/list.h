@@ -16,7 +16,7 @@ struct list {
     /* As last drawn: */
     const struct item **items;
     struct scroll scroll;
-    uint64_t chosen_id; /* 0 keeps the cursor on its line, not on its cache */
+    uint64_t chosen_id;  /* 0 keeps the cursor on its line, not on its cache */
     int widths[COLUMNS]; /* 0 for a column that is left out */
     int heading_y;
 };

@@ -78,7 +78,8 @@ static void take_option(struct session *session, struct settings *settings, int 
     }
 }
 
-static void parse_arguments(struct session *session, struct settings *settings, int argc, char **argv)
+static void parse_arguments(struct session *session, struct settings *settings, int argc,
+                            char **argv)
 {
     static const struct option options[] = {
         {"delay", required_argument, NULL, 'd'},

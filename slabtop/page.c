@@ -15,8 +15,12 @@ enum {
 static const char *const tab_names[TABS] = {"Overview", "Lists", "Slabs", "Users", "Findings"};
 
 /* Returns where the first address of a line starts, or NULL. */
-static const char *find_address(const char *line, uint64_t *address, int *length)
+static const char *find_address(const struct page *page, const char *line, uint64_t *address,
+                                int *length)
 {
+    /* The lists also give the addresses of the allocator's own structures. */
+    if (page->kind == PAGE_LISTS && !(line = strstr(line, "slab 0x")))
+        return NULL;
     for (const char *at = line; (at = strstr(at, "0x")); at += 2) {
         char *end;
 
@@ -33,7 +37,7 @@ static uint64_t link_at(const struct page *page, long line)
     uint64_t address;
     int length;
 
-    return line < (long)page->line_count && find_address(page->lines[line], &address, &length)
+    return line < (long)page->line_count && find_address(page, page->lines[line], &address, &length)
                ? address
                : 0;
 }
@@ -75,8 +79,12 @@ struct page *page_close(struct page *page)
 const struct shortcut *page_shortcuts(const struct page *page)
 {
     static const struct shortcut all[] = {
-        {"Tab", "Next tab", '\t'}, {"Esc", "Back", KEY_ESCAPE}, {"Enter", "Open", KEY_ENTER},
-        {"Space", "Reread", ' '},  {"?", "Help", '?'},          {"q", "Quit", 'q'},
+        {"Tab", "Next tab", '\t'},
+        {"Esc", "Back", KEY_ESCAPE},
+        {"Enter", "Open", KEY_ENTER},
+        {"Space", "Reread", ' '},
+        {"?", "Help", '?'},
+        {"q", "Quit", 'q'},
         {NULL},
     };
     static const struct shortcut few[] = {{"Esc", "Back", KEY_ESCAPE}, {"q", "Quit", 'q'}, {NULL}};
@@ -102,7 +110,8 @@ static void draw_heading(const struct page *page)
     start_line(1);
     for (int tab = 0; page->kind < TABS && tab < TABS; tab++)
         if (tabs_fit() || tab == (int)page->kind)
-            put_format(tab == (int)page->kind ? CHOSEN : HEADING, " %d %s ", tab + 1, tab_names[tab]);
+            put_format(tab == (int)page->kind ? CHOSEN : HEADING, " %d %s ", tab + 1,
+                       tab_names[tab]);
     if (page->kind >= TABS)
         put_format(CHOSEN, " %s ", page->title);
     put_spaces(HEADING, room_left());
@@ -113,7 +122,7 @@ static void draw_line(const struct page *page, const char *whole, bool chosen)
     const char *line = text_after(whole, page->shift);
     uint64_t address;
     int length;
-    const char *link = find_address(whole, &address, &length);
+    const char *link = find_address(page, whole, &address, &length);
 
     if (chosen) {
         put(CHOSEN, line);
@@ -136,6 +145,7 @@ void page_draw(struct page *page, const struct session *session)
     if (page->cell_count) {
         map_draw(page, BODY_Y);
     } else {
+        page_wrap(page);
         scroll->count = (long)page->line_count;
         scroll->height = LINES - BODY_Y - 1;
         scroll_settle(scroll);
@@ -194,12 +204,14 @@ struct page *page_take_key(struct page *page, struct session *session, int key,
                            const struct click *click)
 {
     int tab = wanted_tab(page, key, click);
-    struct page next = {.kind = page->kind == PAGE_LISTS || page->cell_count ? PAGE_SLAB : PAGE_OBJECT};
+    struct page next = {.kind =
+                            page->kind == PAGE_LISTS || page->cell_count ? PAGE_SLAB : PAGE_OBJECT};
 
     if (tab >= 0) {
         page->kind = tab;
         start_over(page, session);
-    } else if (key == KEY_ESCAPE || key == KEY_BACKSPACE || (key == KEY_LEFT && !page->cell_count)) {
+    } else if (key == KEY_ESCAPE || key == KEY_BACKSPACE ||
+               (key == KEY_LEFT && !page->cell_count)) {
         return page_close(page);
     } else if (key == ' ') {
         page_load(page, session);

@@ -35,8 +35,9 @@ struct page {
     uint64_t address;  /* of a slab or an object */
     char title[256];
 
-    char *text;
-    char **lines; /* point into `text` */
+    char *text, *wrapped;
+    char **lines; /* point into `wrapped` */
+    int width;    /* that they were wrapped to */
     size_t line_count;
     struct map_cell *cells;
     size_t cell_count, chosen_cell;
@@ -48,6 +49,8 @@ struct page {
 /* Takes a reading for the page's kind. What the source cannot show becomes its text. */
 void page_load(struct page *page, struct session *session);
 void page_unload(struct page *page);
+/* Breaks the text into lines, unless that is done for this width of the screen. */
+void page_wrap(struct page *page);
 
 /* Each returns the page to show next; NULL is the list of caches. */
 struct page *page_open(struct page *parent, struct session *session, struct page wanted);
@@ -58,7 +61,8 @@ struct page *page_take_key(struct page *page, struct session *session, int key,
 void page_draw(struct page *page, const struct session *session);
 const struct shortcut *page_shortcuts(const struct page *page);
 
-/* The map fills the lines from `y` to the shortcuts. A key's result says to open the chosen slab. */
+/* The map fills the lines from `y` to the shortcuts. A key's result says to open the chosen slab.
+ */
 void map_draw(struct page *page, int y);
 bool map_take_key(struct page *page, int key, const struct click *click, int y);
 

@@ -7,9 +7,13 @@
 #include "columns.h"
 #include "page.h"
 
+enum {
+    NARROWEST_WRAP = 40
+};
+
 static const char *const views[] = {
-    [PAGE_OVERVIEW] = "layout",   [PAGE_LISTS] = "lists", [PAGE_MAP] = "slabs",
-    [PAGE_USERS] = "users",       [PAGE_FINDINGS] = "validate", [PAGE_SLAB] = "slab",
+    [PAGE_OVERVIEW] = "layout", [PAGE_LISTS] = "lists",       [PAGE_MAP] = "slabs",
+    [PAGE_USERS] = "users",     [PAGE_FINDINGS] = "validate", [PAGE_SLAB] = "slab",
     [PAGE_OBJECT] = "whatis",
 };
 
@@ -18,29 +22,14 @@ static bool append(void *arg, const char *bytes, size_t size)
     return fwrite(bytes, 1, size, arg) == size;
 }
 
-/* Breaks at spaces, to the width of the screen. */
-static void write_wrapped(FILE *out, const char *lead, const char *text)
-{
-    int indent = (int)strlen(lead), column = indent;
-
-    fputs(lead, out);
-    for (const char *end; *text; text = end + (*end == ' ')) {
-        end = strchrnul(text, ' ');
-        if (column > indent && column + 1 + (end - text) > COLS)
-            column = fprintf(out, "\n%*s", indent, "") - 1;
-        column += fprintf(out, "%s%.*s", column > indent ? " " : "", (int)(end - text), text);
-    }
-    fputc('\n', out);
-}
-
 static void write_figures(FILE *out, const struct item *item)
 {
     const struct slabscope_cache *cache = &item->cache;
 
-    write_wrapped(out, "Name      ", item->name);
-    write_wrapped(out, "Aliases   ", *item->aliases ? item->aliases : "none known");
+    fprintf(out, "Name      %s\n", item->name);
+    fprintf(out, "Aliases   %s\n", *item->aliases ? item->aliases : "none known");
     if (item->problem)
-        write_wrapped(out, "Problem   ", item->problem);
+        fprintf(out, "Problem   %s\n", item->problem);
     if (item_is_blank(item))
         return;
     fprintf(out, "Objects   %" PRIu64 " of %" PRIu64 " active (%s), %u bytes in slots of %u\n",
@@ -55,7 +44,8 @@ static void write_figures(FILE *out, const struct item *item)
 
 static void read_cells(struct page *page, const char *text)
 {
-    json_t *document = json_loads(text, 0, NULL), *slabs = json_object_get(document, "slabs"), *slab;
+    json_t *document = json_loads(text, 0, NULL), *slabs = json_object_get(document, "slabs"),
+           *slab;
     size_t index;
 
     page->cells = calloc(json_array_size(slabs) + 1, sizeof(*page->cells));
@@ -100,9 +90,9 @@ static void write_view(struct page *page, struct slabscope *scope, const char *k
     const char *note;
 
     if (!done)
-        write_wrapped(out, "Cannot show more: ", slabscope_error(scope));
+        fprintf(out, "Cannot show more: %s\n", slabscope_error(scope));
     for (size_t i = 0; (note = slabscope_note(scope, i)); i++)
-        write_wrapped(out, "Note: ", note);
+        fprintf(out, "Note: %s\n", note);
 }
 
 static const struct item *find_item(const struct watch *watch, uint64_t id)
@@ -132,20 +122,57 @@ static void write_page(struct page *page, struct session *session, FILE *out)
     }
 }
 
-static void split_lines(struct page *page, size_t size)
+static void wrap_line(FILE *out, const char *line, const char *end)
 {
-    size_t count = 1;
+    int indent = 0, hanging = (int)strspn(line, " ") + 4;
 
+    for (const char *edge;
+         COLS >= NARROWEST_WRAP && (edge = text_after(line, COLS - indent)) < end;) {
+        const char *space = memrchr(line, ' ', edge - line + 1);
+
+        if (!space || space - line < hanging || hanging > COLS / 2)
+            break;
+        fprintf(out, "%*s%.*s\n", indent, "", (int)(space - line), line);
+        line = space + 1;
+        indent = hanging;
+    }
+    fprintf(out, "%*s%.*s\n", indent, "", (int)(end - line), line);
+}
+
+static void drop_lines(struct page *page)
+{
+    free(page->wrapped);
+    free(page->lines);
+    page->wrapped = NULL;
+    page->lines = NULL;
+    page->line_count = 0;
+    page->width = 0;
+}
+
+void page_wrap(struct page *page)
+{
+    size_t size = 0, count = 1;
+
+    if (page->width == COLS || !page->text)
+        return;
+    drop_lines(page);
+    page->width = COLS;
+    FILE *out = open_memstream(&page->wrapped, &size);
+
+    for (const char *line = page->text, *end; out && *line; line = end + (*end == '\n'))
+        wrap_line(out, line, end = strchrnul(line, '\n'));
+    if (!out || fclose(out))
+        return;
     for (size_t i = 0; i < size; i++)
-        count += page->text[i] == '\n';
+        count += page->wrapped[i] == '\n';
     page->lines = calloc(count, sizeof(*page->lines));
-    for (char *rest = page->text; page->lines && rest && *rest;)
+    for (char *rest = page->wrapped; page->lines && rest && *rest;)
         page->lines[page->line_count++] = strsep(&rest, "\n");
 }
 
 void page_load(struct page *page, struct session *session)
 {
-    size_t size = 0;
+    size_t size;
 
     page_unload(page);
     FILE *out = open_memstream(&page->text, &size);
@@ -153,19 +180,17 @@ void page_load(struct page *page, struct session *session)
     if (!out)
         return;
     write_page(page, session, out);
-    if (!fclose(out))
-        split_lines(page, size);
+    fclose(out);
 }
 
 void page_unload(struct page *page)
 {
+    drop_lines(page);
     free(page->text);
-    free(page->lines);
     free(page->cells);
     page->text = NULL;
-    page->lines = NULL;
     page->cells = NULL;
-    page->line_count = page->cell_count = 0;
+    page->cell_count = 0;
 }
 
 void write_help(FILE *out)

@@ -44,8 +44,8 @@ static void set_up_colours(void)
 {
     const char *refused = getenv("NO_COLOR");
 
-    screen.colour = !(refused && *refused) && has_colors() && start_color() == OK &&
-                    use_default_colors() == OK;
+    screen.colour =
+        !(refused && *refused) && has_colors() && start_color() == OK && use_default_colors() == OK;
     for (short style = ACCENT; screen.colour && style < STYLES; style++)
         init_pair(style, styles[style].foreground, styles[style].background);
 }

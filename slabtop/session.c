@@ -16,7 +16,8 @@ bool session_read(struct session *session)
 {
     struct slabscope *scope = session->scope;
     bool live = slabscope_is_live(scope);
-    bool read = slabscope_refresh(scope, session->exact || !live ? SLABSCOPE_EXACT : SLABSCOPE_WATCH);
+    bool read =
+        slabscope_refresh(scope, session->exact || !live ? SLABSCOPE_EXACT : SLABSCOPE_WATCH);
     double time = live ? seconds_now() : (double)slabscope_sample_time(scope, session->sample);
     const char *message = read ? slabscope_note(scope, 0) : slabscope_error(scope);
 

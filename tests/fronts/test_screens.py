@@ -166,7 +166,7 @@ def test_from_a_cache_to_a_slab_to_an_object(server, tmp_path, kind):
         open_conn(top)
         top.wait_for("^Objects +1000 of", "redzone")
         top.press("Tab")
-        top.wait_for("(?i)node 0")
+        top.wait_for(r"^ +slab 0x.* of \d+ live")
         top.press("Tab")
         top.wait_for(r"^Slab 1 of \d+", "█████")
         top.press("Right")

@@ -29,7 +29,7 @@ static int by_key_and_name(const void *left, const void *right)
 static size_t collect(const struct ss_query *query, struct pair *pairs, size_t *names)
 {
     const struct ss_census *census = query->scope->census;
-    bool inverted = ss_switch(query, "inverted");
+    bool inverted = ss_option_flag(query, "inverted", false);
     size_t count = 0;
 
     ss_vec_each(link, &census->links) {
@@ -50,7 +50,8 @@ static size_t collect(const struct ss_query *query, struct pair *pairs, size_t *
 static void print_pairs(const struct ss_query *query, const struct pair *pairs, size_t count,
                         const size_t *names, FILE *out)
 {
-    bool single = ss_switch(query, "single"), inverted = ss_switch(query, "inverted");
+    bool single = ss_option_flag(query, "single", false),
+         inverted = ss_option_flag(query, "inverted", false);
     const struct pair *open = NULL;
     struct ss_shown name, cache;
 

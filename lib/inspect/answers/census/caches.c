@@ -60,17 +60,18 @@ static void print_usage(const struct ss_listing *listing, const struct ss_row *r
 
 static bool is_wanted(const struct ss_query *query, const struct slabscope_cache *cache)
 {
-    if (ss_switch(query, "empty"))
+    if (ss_option_flag(query, "empty", false))
         return !cache->slabs;
-    return cache->slabs || cache->problem || ss_switch(query, "zero");
+    return cache->slabs || cache->problem || ss_option_flag(query, "zero", false);
 }
 
 void ss_print_line(struct ss_listing *listing, const struct ss_entry *entry, FILE *out)
 {
     const struct ss_row *row = entry->row;
-    bool activity = ss_switch(listing->query, "activity");
+    bool activity = ss_option_flag(listing->query, "activity", false);
 
-    if (ss_switch(listing->query, "unreclaimable") && row->cache.flags & SLABSCOPE_RECLAIM_ACCOUNT)
+    if (ss_option_flag(listing->query, "unreclaimable", false) &&
+        row->cache.flags & SLABSCOPE_RECLAIM_ACCOUNT)
         return;
     if (listing->shown == 1 && listing->census->has_lists) {
         ss_print_report(listing, entry, out);

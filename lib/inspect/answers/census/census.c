@@ -135,7 +135,8 @@ static bool has_named_cache(const struct ss_query *query, const struct ss_census
 
 struct ss_census *ss_take_census(struct ss_query *query, unsigned needs)
 {
-    if (!choose_sample(query) || (!query->heap && ss_switch(query, "exact") && !open_memory(query)))
+    if (!choose_sample(query) ||
+        (!query->heap && ss_option_flag(query, "exact", false) && !open_memory(query)))
         return NULL;
     bool exact = !ss_option_is(query, "depth", "watch");
     struct ss_census *census =
@@ -220,13 +221,6 @@ void ss_census_close(struct slabscope *scope)
     ss_census_destroy(scope->census);
     scope->counters = NULL;
     scope->census = NULL;
-}
-
-bool ss_switch(const struct ss_query *query, const char *key)
-{
-    const char *value = ss_option(query, key);
-
-    return value && strcmp(value, "no") && strcmp(value, "0");
 }
 
 bool ss_name_selected(const struct ss_query *query, const char *name)

@@ -105,7 +105,7 @@ static bool act(struct ss_query *query, json_t *document, action_fn *action, uin
     struct ss_listing listing;
     struct control control = {query, &listing, NULL, wanted};
 
-    if (!query->scope->running_kernel || ss_switch(query, "exact"))
+    if (!query->scope->running_kernel || ss_option_flag(query, "exact", false))
         return ss_fail(query->log, "this acts on the running kernel through sysfs; a process, a "
                                    "dump or a file is never changed. Leave out the source");
     if (!ss_build_listing(query, document))

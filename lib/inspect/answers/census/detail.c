@@ -30,7 +30,7 @@ static bool start_nodes(struct ss_listing *listing, const struct ss_entry *entry
         fprintf(out, "\n%s: No NUMA information available.\n", SS_SHOW(entry->label));
         return false;
     }
-    if (!entry->row->cache.slabs && !ss_switch(listing->query, "zero"))
+    if (!entry->row->cache.slabs && !ss_option_flag(listing->query, "zero", false))
         return false;
     if (listing->headed)
         return true;

@@ -166,7 +166,10 @@ static void add_change(json_t *changes, const struct ss_row *old, const struct s
     if (old_bytes == new_bytes && old_live == new_live)
         return;
     json_t *change = json_pack("{sosIsssIsIsIsIsIsI}", "name", ss_json_text(named->name), "size",
-                               (json_int_t)named->size, "state", !old ? "new" : now ? "changed" : "gone",
+                               (json_int_t)named->size, "state",
+                               !old  ? "new"
+                               : now ? "changed"
+                                     : "gone",
                                "bytes", new_bytes - old_bytes, "objects", new_live - old_live,
                                "old_bytes", old_bytes, "new_bytes", new_bytes, "old_objects",
                                old_live, "new_objects", new_live);
@@ -221,11 +224,13 @@ static bool compare(struct ss_query *query, const struct reading *old, const str
     if (old->users && now->users)
         json_object_set_new(diff, "stacks", ss_diff_stacks(query, old->users, now->users));
     else if (old->users || now->users)
-        ss_note(query->log, SS_NOTE_INFO, "only one side has stacks. To compare them, use two "
-                                          "dumps, or take the snapshot with --users --json");
+        ss_note(query->log, SS_NOTE_INFO,
+                "only one side has stacks. To compare them, use two "
+                "dumps, or take the snapshot with --users --json");
     if (is_exact(old->census) != is_exact(now->census) && old->census->rows.count)
-        ss_note(query->log, SS_NOTE_INFO, "one side counted its objects and the other estimated "
-                                          "them, so only the bytes compare exactly");
+        ss_note(query->log, SS_NOTE_INFO,
+                "one side counted its objects and the other estimated "
+                "them, so only the bytes compare exactly");
     return !query->json || ss_set_caches(query, document);
 }
 

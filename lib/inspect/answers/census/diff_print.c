@@ -12,7 +12,10 @@ static const char *format_signed(char buffer[20], double bytes)
 {
     double size = bytes < 0 ? -bytes : bytes;
 
-    snprintf(buffer, 20, "%s%s", bytes < 0 ? "-" : bytes > 0 ? "+" : "",
+    snprintf(buffer, 20, "%s%s",
+             bytes < 0   ? "-"
+             : bytes > 0 ? "+"
+                         : "",
              SS_BYTES((uint64_t)SS_MIN(size, 1e19)));
     return buffer;
 }

@@ -146,4 +146,5 @@ static void print_prometheus(const struct ss_query *query, const json_t *documen
 }
 
 const struct ss_view ss_proc_view = {"proc", true, NULL, build_export, print_proc};
-const struct ss_view ss_prometheus_view = {"prometheus", true, NULL, build_export, print_prometheus};
+const struct ss_view ss_prometheus_view = {"prometheus", true, NULL, build_export,
+                                           print_prometheus};

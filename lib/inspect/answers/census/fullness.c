@@ -27,7 +27,9 @@ static bool count_slab(void *arg, const struct ss_slots *slots, unsigned worker)
         return true;
     struct ss_fullness *fullness = &row->fullness;
 
-    fullness->slabs[!live ? 0 : live >= slab->objects ? FULL : 1 + (10 * live - 1) / slab->objects]++;
+    fullness->slabs[!live                   ? 0
+                    : live >= slab->objects ? FULL
+                                            : 1 + (10 * live - 1) / slab->objects]++;
     if (live && 4 * live <= slab->objects) {
         fullness->pinned_slabs++;
         fullness->pinned_bytes += ss_slab_bytes(pass->heap, slab);
@@ -95,9 +97,8 @@ void ss_print_fullness(const struct ss_row *row, FILE *out)
         fprintf(out, "%8" PRIu64 "%s%.*s\n", slabs, bar ? " " : "", bar,
                 "########################################");
     }
-    fprintf(out,
-            "Pinned: %s in %" PRIu64 " slab%s at most a quarter full, by %" PRIu64 " object%s\n",
-            SS_BYTES(fullness->pinned_bytes), fullness->pinned_slabs,
-            ss_plural(fullness->pinned_slabs), fullness->pinning_objects,
-            ss_plural(fullness->pinning_objects));
+    fprintf(
+        out, "Pinned: %s in %" PRIu64 " slab%s at most a quarter full, by %" PRIu64 " object%s\n",
+        SS_BYTES(fullness->pinned_bytes), fullness->pinned_slabs, ss_plural(fullness->pinned_slabs),
+        fullness->pinning_objects, ss_plural(fullness->pinning_objects));
 }

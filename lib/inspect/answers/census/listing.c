@@ -37,7 +37,7 @@ static bool label_entry(const struct ss_listing *listing, struct ss_entry *entry
     entry->hidden = !entry->names;
     if (entry->hidden)
         entry->label = "*";
-    else if (entry->names == 1 || ss_switch(query, "first-alias"))
+    else if (entry->names == 1 || ss_option_flag(query, "first-alias", false))
         entry->label = entry->best_name;
     return true;
 }
@@ -52,7 +52,7 @@ static enum ss_order wanted_order(const struct ss_query *query)
     };
 
     for (size_t order = SS_BY_SIZE; order < SS_COUNT(keys); order++)
-        if (ss_switch(query, keys[order]))
+        if (ss_option_flag(query, keys[order], false))
             return order;
     return SS_BY_NAME;
 }
@@ -72,8 +72,8 @@ bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query)
         .query = query,
         .census = census,
         .lines = UINT64_MAX,
-        .bytes = ss_switch(query, "bytes"),
-        .loss = ss_switch(query, "by-loss"),
+        .bytes = ss_option_flag(query, "bytes", false),
+        .loss = ss_option_flag(query, "by-loss", false),
     };
     if (!ss_option_number(query, "limit", &listing->lines))
         return false;

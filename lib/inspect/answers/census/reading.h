@@ -20,9 +20,6 @@ bool ss_row_selected(const struct ss_query *query, const struct ss_row *row);
 bool ss_name_selected(const struct ss_query *query, const char *name);
 void ss_select_caches(const struct ss_query *query, struct ss_heap *heap);
 
-/* Whether an option is there, with any value but "no" and "0". */
-bool ss_switch(const struct ss_query *query, const char *key);
-
 /* Builds the users view of `query->heap` with these options. Returns its document, or NULL. */
 json_t *ss_build_users(const struct ss_query *query, const char *const *options);
 

@@ -154,7 +154,7 @@ static void print_leaders(struct ss_listing *listing, const char *title, enum ss
 
 static void print_totals(const struct ss_query *query, const json_t *document, FILE *out)
 {
-    bool extended = ss_switch(query, "extended");
+    bool extended = ss_option_flag(query, "extended", false);
     struct ss_listing listing;
 
     (void)document;
@@ -177,13 +177,12 @@ static bool build_totals(struct ss_query *query, json_t *document)
 {
     struct ss_listing listing;
 
-    if (!ss_build_listing(query, document) ||
-        !ss_listing_init(&listing, query))
+    if (!ss_build_listing(query, document) || !ss_listing_init(&listing, query))
         return false;
     struct totals totals = add_up(&listing);
-    json_t *all = json_pack("{sIsIsI}", "caches", (json_int_t)listing.entries.count,
-                            "active_caches", (json_int_t)totals.active, "aliases",
-                            (json_int_t)listing.links);
+    json_t *all =
+        json_pack("{sIsIsI}", "caches", (json_int_t)listing.entries.count, "active_caches",
+                  (json_int_t)totals.active, "aliases", (json_int_t)listing.links);
 
     for (int i = 0; i < MEASURES; i++)
         if (is_known(&listing, i))

@@ -38,7 +38,8 @@ static json_t *read_lines(int dir, const char *folder, const char *file)
     return lines;
 }
 
-static json_t *read_trace(const struct ss_counters *counters, const struct ss_row *row, size_t which)
+static json_t *read_trace(const struct ss_counters *counters, const struct ss_row *row,
+                          size_t which)
 {
     json_t *lines = read_lines(counters->debugfs, row->directory, traces[which].in_debugfs);
 
@@ -134,7 +135,8 @@ static bool build_tracking(struct ss_query *query, json_t *document)
         json_t *cache = json_array_get(json_object_get(document, "caches"), index++);
 
         for (size_t i = 0; i < SS_COUNT(traces); i++)
-            json_object_set_new(cache, traces[i].in_debugfs, read_trace(query->scope->counters, row, i));
+            json_object_set_new(cache, traces[i].in_debugfs,
+                                read_trace(query->scope->counters, row, i));
     }
     return true;
 }

@@ -27,7 +27,8 @@ static bool open_text(struct ss_log *log, const char *name, int fd, struct ss_sa
 
 static bool open_tree(struct ss_counters *counters, const char *path, int root)
 {
-    static const char *const texts[] = {"proc/slabinfo", "slabinfo", "sos_commands/memory/slabtop_-o",
+    static const char *const texts[] = {"proc/slabinfo", "slabinfo",
+                                        "sos_commands/memory/slabtop_-o",
                                         "sos_commands/kernel/slabtop_-o"};
     static const char *const trees[] = {"sys/kernel/slab", "kernel/slab", "slab"};
     struct stat status;
@@ -48,8 +49,10 @@ static bool open_tree(struct ss_counters *counters, const char *path, int root)
                          &counters->text);
     }
     return counters->sysfs >= 0 ||
-           ss_fail(counters->log, "%s is a folder with neither proc/slabinfo nor sys/kernel/slab. "
-                   "Name the top folder of the sosreport, or the file itself", path);
+           ss_fail(counters->log,
+                   "%s is a folder with neither proc/slabinfo nor sys/kernel/slab. "
+                   "Name the top folder of the sosreport, or the file itself",
+                   path);
 }
 
 static bool open_path(struct ss_counters *counters, const char *path)
@@ -111,7 +114,8 @@ static bool read_proc(struct ss_counters *counters, struct ss_census *census)
     if (fd < 0 && counters->sysfs >= 0)
         return true;
     if (fd < 0 && errno == ENOENT)
-        return ss_fail(counters->log, "this system shows neither " PROC_SLABINFO " nor "
+        return ss_fail(counters->log,
+                       "this system shows neither " PROC_SLABINFO " nor "
                        "/sys/kernel/slab. Mount /proc and /sys, or give --file or --core");
     bool done = open_text(counters->log, PROC_SLABINFO, fd, &fresh) &&
                 ss_samples_read(counters->log, &fresh, 0, census);
@@ -146,7 +150,8 @@ static bool read_sysfs(struct ss_counters *counters, unsigned needs,
     if (census->names_only)
         ss_note(counters->log, SS_NOTE_UNREADABLE,
                 "only root may read the figures in " PROC_SLABINFO " and sysfs, so these are just "
-                "names. Run with sudo, or ask for a copy of " PROC_SLABINFO " and give it to --file");
+                "names. Run with sudo, or ask for a copy of " PROC_SLABINFO
+                " and give it to --file");
     return true;
 }
 

@@ -86,8 +86,10 @@ static bool take_line(struct indexer *indexer, const struct ss_line *line, size_
     if (line->kind == SS_LINE_ROW)
         return add_row(indexer, line, start, end);
     if (line->kind == SS_LINE_HEADER && strstr(line->text, "slabinfo - version: 1."))
-        return ss_fail(indexer->log, "%s: line %zu: this is slabinfo 1.x, from Linux 2.4. Only "
-                       "versions 2.0 and 2.1 can be read", indexer->samples->name, number);
+        return ss_fail(indexer->log,
+                       "%s: line %zu: this is slabinfo 1.x, from Linux 2.4. Only "
+                       "versions 2.0 and 2.1 can be read",
+                       indexer->samples->name, number);
     if (line->kind == SS_LINE_BAD_ROW ||
         (line->kind == SS_LINE_OTHER && is_cut_row(indexer, line, end)))
         name_bad_line(indexer, number);
@@ -117,10 +119,12 @@ static bool index_text(struct ss_log *log, struct ss_samples *samples)
     if (samples->samples.count)
         return true;
     if (indexer.bad_lines)
-        return ss_fail(log, "%s has no whole row; the first bad one is line %zu. Save "
+        return ss_fail(log,
+                       "%s has no whole row; the first bad one is line %zu. Save "
                        "/proc/slabinfo again, with no wrapped or cut lines",
                        samples->name, indexer.first_bad_line);
-    return ss_fail(log, "%s %s. --file takes /proc/slabinfo, the output of slabtop -o or "
+    return ss_fail(log,
+                   "%s %s. --file takes /proc/slabinfo, the output of slabtop -o or "
                    "slabinfo --json, or a sosreport folder",
                    samples->name, size ? "lists no caches" : "is empty");
 }
@@ -187,7 +191,8 @@ static void complete_sizes(struct ss_census *census)
         struct slabscope_cache *cache = &row->cache;
 
         if (cache->pages_per_slab) {
-            cache->bytes = ss_times(cache->slabs, (uint64_t)cache->pages_per_slab * census->page_size);
+            cache->bytes =
+                ss_times(cache->slabs, (uint64_t)cache->pages_per_slab * census->page_size);
             continue;
         }
         uint64_t slab_bytes = cache->slabs ? cache->bytes / cache->slabs

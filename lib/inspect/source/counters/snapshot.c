@@ -39,8 +39,9 @@ static const struct figure {
 
 /* In the order of enum slabscope_cache_flag. */
 static const char *const flag_names[] = {
-    "checks", "red_zone", "poison",          "store_user",      "trace",   "kmalloc",     "hwcache_align",
-    "dma",    "dma32",    "typesafe_by_rcu", "reclaim_account", "account", "constructor",
+    "checks",          "red_zone",      "poison",      "store_user", "trace",
+    "kmalloc",         "hwcache_align", "dma",         "dma32",      "typesafe_by_rcu",
+    "reclaim_account", "account",       "constructor",
 };
 
 static json_t *number(uint64_t value)
@@ -205,11 +206,15 @@ bool ss_read_snapshot(struct ss_log *log, const char *name, const json_t *docume
     size_t index;
 
     if (!format || !json_is_array(caches))
-        return ss_fail(log, "%s is JSON but no snapshot: it lacks \"%s\". Make one with "
-                       "slabinfo --json", name, format ? "caches" : "format");
+        return ss_fail(log,
+                       "%s is JSON but no snapshot: it lacks \"%s\". Make one with "
+                       "slabinfo --json",
+                       name, format ? "caches" : "format");
     if (format != 1)
-        return ss_fail(log, "%s has format %" PRIu64 ", and this version reads format 1. "
-                       "Use a newer slabinfo", name, format);
+        return ss_fail(log,
+                       "%s has format %" PRIu64 ", and this version reads format 1. "
+                       "Use a newer slabinfo",
+                       name, format);
     if (json_is_false(json_object_get(document, "complete")))
         ss_note(log, SS_NOTE_UNREADABLE, "%s was made from a source that could not be read whole",
                 name);
@@ -222,8 +227,10 @@ bool ss_read_snapshot(struct ss_log *log, const char *name, const json_t *docume
         const char *key = bad_key(item);
 
         if (key)
-            ss_note(log, SS_NOTE_UNREADABLE, "%s: cache %zu is left out: its \"%s\" is missing "
-                    "or out of range", name, index + 1, key);
+            ss_note(log, SS_NOTE_UNREADABLE,
+                    "%s: cache %zu is left out: its \"%s\" is missing "
+                    "or out of range",
+                    name, index + 1, key);
         else if (!read_cache(log, item, census))
             return false;
     }

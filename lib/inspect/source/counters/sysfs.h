@@ -1,4 +1,5 @@
-/* /sys/kernel/slab, or a copy: a folder for each cache, and a link for each name of a merged one. */
+/* /sys/kernel/slab, or a copy: a folder for each cache, and a link for each name of a merged one.
+ */
 #ifndef SS_SOURCE_COUNTERS_SYSFS_H
 #define SS_SOURCE_COUNTERS_SYSFS_H
 

@@ -165,8 +165,8 @@ static bool read_folder(struct ss_log *log, struct folder *folder, unsigned need
             return true;
         if (folder->error != EACCES)
             ss_note(log, SS_NOTE_UNREADABLE, "the sysfs folder %s has no figures", row->directory);
-        return ss_set_problem(log, row,
-                              folder->error == EACCES ? "permission denied" : "no figures in sysfs");
+        return ss_set_problem(
+            log, row, folder->error == EACCES ? "permission denied" : "no figures in sysfs");
     }
     row->cache.size = size;
     read_shape(folder, row);

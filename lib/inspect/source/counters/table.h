@@ -27,9 +27,9 @@ struct ss_fullness {
 struct ss_row {
     struct slabscope_cache cache; /* owns its name and aliases; `problem` is owned too */
     char *directory;              /* its folder in sysfs, or NULL */
-    size_t directory_index; /* in the order of readdir() */
+    size_t directory_index;       /* in the order of readdir() */
     uint32_t merged;              /* how many other caches were merged into it */
-    uint64_t partial_live; /* live objects in partial slabs */
+    uint64_t partial_live;        /* live objects in partial slabs */
     uint64_t tunables[3], shared_available;
     SS_VEC(struct ss_node_slabs) nodes;
     SS_VEC(struct ss_event) events;

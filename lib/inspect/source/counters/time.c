@@ -5,9 +5,9 @@
 #include "source/counters/line.h"
 
 static const char *const formats[] = {
-    "%Y-%m-%dT%T",      "%Y-%m-%d %T",     "%Y-%m-%d_%T",    "%Y-%m-%d-%T",    "%Y/%m/%d %T",
-    "%Y-%m-%d %H:%M",   "%a %b %d %T",     "%a %d %b %Y %T", "%a, %d %b %Y %T", "%a %d %b %T",
-    "%b %d %T",         "%Y%m%d-%H%M%S",   "%Y%m%d_%H%M%S",  "%Y%m%dT%H%M%S",  "%T",
+    "%Y-%m-%dT%T",    "%Y-%m-%d %T",   "%Y-%m-%d_%T",    "%Y-%m-%d-%T",     "%Y/%m/%d %T",
+    "%Y-%m-%d %H:%M", "%a %b %d %T",   "%a %d %b %Y %T", "%a, %d %b %Y %T", "%a %d %b %T",
+    "%b %d %T",       "%Y%m%d-%H%M%S", "%Y%m%d_%H%M%S",  "%Y%m%dT%H%M%S",   "%T",
 };
 
 static const char digits[] = "0123456789";
