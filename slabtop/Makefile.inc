@@ -10,7 +10,7 @@ bin_PROGRAMS += %D%/slabtop
 	%D%/session.c %D%/session.h \
 	%D%/watch.c %D%/watch.h \
 	slabinfo/source.c slabinfo/source.h
-%C%_slabtop_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir) -DNCURSES_WIDECHAR=1 $(CURSES_CFLAGS) \
+%C%_slabtop_CPPFLAGS = $(AM_CPPFLAGS) -DNCURSES_WIDECHAR=1 $(CURSES_CFLAGS) \
 	$(INSPECT_CFLAGS)
 %C%_slabtop_LDADD = lib/inspect/libslabscope.la $(CURSES_LIBS) -ljansson
 %C%_slabtop_LDFLAGS = $(RPATH_FLAGS)

@@ -10,7 +10,7 @@
 #include <unistd.h>
 #include <wchar.h>
 
-#include "slabinfo/source.h"
+#include "../slabinfo/source.h"
 
 static const struct {
     short foreground, background;

@@ -2,7 +2,7 @@
 #ifndef SLABTOP_SESSION_H
 #define SLABTOP_SESSION_H
 
-#include "slabinfo/source.h"
+#include "../slabinfo/source.h"
 #include "watch.h"
 
 struct session {

@@ -43,7 +43,7 @@ def cpu_share(program: Path) -> float:
     """Of one core, on a terminal at the default delay, start-up included."""
     pid, terminal = pty.fork()
     if not pid:
-        os.execve(program, [program], {**os.environ, "TERM": "xterm"})
+        os.execve(program, [program.name], {**os.environ, "TERM": "xterm"})
     end = time.monotonic() + WATCH_SECONDS
     while select.select([terminal], [], [], max(0, end - time.monotonic()))[0]:
         os.read(terminal, 65536)

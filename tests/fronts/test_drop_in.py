@@ -12,10 +12,10 @@ from support.guests import guest_with_product
 OPTIONS = """
     -l; -a; -a -1; -a -i; -a -i -1; -a kmalloc; -A; -A -D; -B; -D; -e; -f; -f -S; -L; -L -B; -n;
     -n -z; -n -S -B; -o; -P; -r; -r -f -z; -r -S -N 3; -S; -S -N 5; -S -N 0; -t; -T; -T -B; -T ext4;
-    -U; -X; -X -N 4; -z; -z -f acpi; -a -T; -l -r; -r -n; -z ^TCP$; ^kmalloc-[0-9]*$; -z x2\\|ext4_3;
-    nothing; --aliases --inverted --1ref; --Size --Bytes --lines=7 --zero --first-alias; --Loss;
-    --Unreclaim; --activity -D; --empty --slabs; --numa; --ops; --report;
-    --tracking; --Totals; --Xtotals
+    -U; -X; -X -N 4; -z; -z -f acpi; -a -T; -l -r; -r -n; -z ^TCP$; ^kmalloc-[0-9]*$;
+    -z x2\\|ext4_3; nothing; --aliases --inverted --1ref; --Size --Bytes --lines=7
+    --zero --first-alias; --Loss; --Unreclaim; --activity -D; --empty --slabs; --numa;
+    --ops; --report; --tracking; --Totals; --Xtotals
 """
 
 

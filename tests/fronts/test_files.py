@@ -17,7 +17,7 @@ FORMS = {
     "version 2.0": CLEAN.replace("2.1", "2.0"),
     "statistics": CLEAN.replace(" 0\n", " 0 : globalstat 1 2 3 4 5 6 7 8 9 : cpustat 1 2 3 4\n"),
     "prompts": f"root@db1:~# cat /proc/slabinfo\n{CLEAN}root@db1:~# ",
-    "mail": "Here it is:\n\n" + "".join(f"> {line}\n" for line in CLEAN.splitlines()) + "\nThanks\n",
+    "mail": "See:\n\n" + "".join(f"> {line}\n" for line in CLEAN.splitlines()) + "\nThanks\n",
     "fenced": f"```\n{CLEAN}```",
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -141,7 +141,8 @@ def test_tracks_of_kernels_before_debugfs(tmp_path):
 def test_a_snapshot_reads_as_its_source(tmp_path, save):
     write_tree(tmp_path, random_rows(6, 30), nodes=2)
     first = slabinfo_json("--file", tmp_path)
-    again = slabinfo_json("--file", save(("$ slabinfo --json\n" + json.dumps(first)).encode("utf-16")))
+    pasted = "$ slabinfo --json\n" + json.dumps(first)
+    again = slabinfo_json("--file", save(pasted.encode("utf-16")))
     for cache in first["caches"]:
         del cache["sysfs_name"]
     assert again["caches"] == first["caches"]

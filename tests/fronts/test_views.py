@@ -7,7 +7,8 @@ import subprocess
 import pytest
 from kernel.cache import once
 from kernel.debian import BOOKWORM
-from support import SLABINFO, SLABTOP, SOURCE, STAGE, cache_named, need, run, slabinfo, slabinfo_json
+from support import (SLABINFO, SLABTOP, SOURCE, STAGE, cache_named, need, run, slabinfo,
+                     slabinfo_json)
 from support.counters import ROWS, Row, figures, proc_text, random_rows
 
 TWINS = [Row("twin", 1, 1), Row("twin", 2, 1), Row('q"uo\\te', 3, 1), Row("a\033b", 4, 1),
@@ -86,8 +87,8 @@ def test_a_full_disk_is_reported(save):
 
 
 def test_ctrl_c_ends_it_quietly():
-    with subprocess.Popen([SLABINFO, "--file", "-"], stdin=subprocess.PIPE, stderr=subprocess.PIPE,
-                          preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as program:
+    with subprocess.Popen(["env", "--default-signal", SLABINFO, "--file", "-"],
+                          stdin=subprocess.PIPE, stderr=subprocess.PIPE) as program:
         program.stdin.write(b"\n" * (1 << 20))  # more than a pipe holds, so it is reading by now
         program.send_signal(signal.SIGINT)
         program.stdin.close()

@@ -20,4 +20,5 @@ def make(seeds, fixtures):
              f"23:59:00 {ROWS[0]}00:01:00 {ROWS[0]}1767607200 {ROWS[1]}".encode()]
     for number, form in enumerate(forms):
         for choice in range(30):
-            (seeds / f"{number}-{choice}").write_bytes(bytes([choice | choice % 3 // 2 << 7]) + form)
+            both_ways = 0 if choice % 3 else 0x80
+            (seeds / f"{number}-{choice}").write_bytes(bytes([choice | both_ways]) + form)

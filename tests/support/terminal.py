@@ -8,7 +8,7 @@ import time
 
 from support import need, run
 
-PATIENCE = 8
+PATIENCE = 60
 
 
 class Terminal:

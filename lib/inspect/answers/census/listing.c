@@ -86,10 +86,10 @@ bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query)
     ss_vec_each(link, &census->links)
         if (!census->from_sysfs || ss_name_selected(query, link->name))
             offer_name(&entries[link->row], link->name);
-    for (size_t i = 0; i < census->rows.count; i++) {
-        struct ss_entry entry = entries[i];
+    ss_vec_each(row, &census->rows) {
+        struct ss_entry entry = entries[row - census->rows.at];
 
-        entry.row = &census->rows.at[i];
+        entry.row = row;
         if (!label_entry(listing, &entry))
             continue;
         entries[listing->entries.count++] = entry;

@@ -207,9 +207,9 @@ bool ss_read_snapshot(struct ss_log *log, const char *name, const json_t *docume
 
     if (!format || !json_is_array(caches))
         return ss_fail(log,
-                       "%s is JSON but no snapshot: it lacks \"%s\". Make one with "
+                       "%s is JSON but no snapshot: it lacks %s. Make one with "
                        "slabinfo --json",
-                       name, format ? "caches" : "format");
+                       name, format ? "the array \"caches\"" : "the integer \"format\"");
     if (format != 1)
         return ss_fail(log,
                        "%s has format %" PRIu64 ", and this version reads format 1. "
