@@ -12,9 +12,6 @@
 #include "settings.h"
 #include "start.h"
 
-/* Classes are 16 bytes apart up to 256, then eight to each doubling: at most 1/9 is wasted. */
-#define CLASSES_PER_DOUBLING 8
-
 static struct kmem_cache *cache_of_size[KMALLOC_SIZE_STEPS];
 
 /* By log2 of size and alignment. Made on demand, where debugging has shifted the plain ones. */
@@ -31,12 +28,24 @@ static struct kmem_cache *open_class(const char *prefix, unsigned int size, unsi
     return kmem_cache_open(name, size, align, SLAB_KMALLOC | SLAB_SHEAVES, NULL);
 }
 
+/*
+ * Classes are 16 bytes apart up to 256, then eight to each doubling, which wastes at most 1/9.
+ * Just above a power of two they are finer still, for the buffer of that size with a header.
+ */
+static size_t next_class(size_t size)
+{
+    size_t power = 1UL << log2_floor(size);
+    size_t step = size < power + power / 8 ? power / 32 : power / 8;
+
+    return align_up(size + 1, max_size(step, KMALLOC_ALIGN));
+}
+
 bool kmem_kmalloc_init(void)
 {
     size_t step = 0;
 
     for (size_t size = KMALLOC_ALIGN; !kmem_allocator->kmalloc && size <= KMALLOC_MAX_CACHE_SIZE;
-         size += max_size((1UL << log2_floor(size)) / CLASSES_PER_DOUBLING, KMALLOC_ALIGN)) {
+         size = next_class(size)) {
         struct kmem_cache *s = open_class("kmalloc", size, KMALLOC_ALIGN);
 
         if (!s)

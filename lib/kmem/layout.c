@@ -7,9 +7,13 @@
 #define WORD sizeof(void *)
 #define DEFAULT_MAX_ORDER 3
 
-/* kmalloc has larger objects than the kernel's, and fills whole sheaves from its slabs. */
+/*
+ * kmalloc has larger objects than the kernel's and holds nearly all of a heap, so it tries harder
+ * not to waste. Its slabs fill a sheaf where that keeps them small: each CPU has one of every class.
+ */
 #define KMALLOC_MAX_ORDER 5
-#define KMALLOC_MIN_OBJECTS 32
+#define KMALLOC_SLAB_BYTES 16384
+#define KMALLOC_MIN_OBJECTS 128
 
 #define METADATA_FLAGS (SLAB_RED_ZONE | SLAB_POISON | SLAB_STORE_USER)
 
@@ -42,7 +46,8 @@ static unsigned int choose_order(const struct kmem_cache *s)
 {
     bool kmalloc = s->flags & SLAB_KMALLOC;
     unsigned int cpus = kmem_settings.order_cpus ? kmem_settings.order_cpus : nr_cpu_ids;
-    unsigned int objects = kmalloc ? KMALLOC_MIN_OBJECTS : 4 * (log2_floor(cpus) + 2);
+    unsigned int objects = kmalloc ? clamp_size(KMALLOC_SLAB_BYTES / s->size, 2, KMALLOC_MIN_OBJECTS)
+                                   : 4 * (log2_floor(cpus) + 2);
     unsigned int max_order = kmalloc ? KMALLOC_MAX_ORDER : DEFAULT_MAX_ORDER;
 
     if (kmem_settings.min_objects)
@@ -52,7 +57,7 @@ static unsigned int choose_order(const struct kmem_cache *s)
     max_order = max_size(max_order, kmem_settings.min_order);
 
     for (objects = min_size(objects, (PAGE_SIZE << max_order) / s->size); objects > 1; objects--) {
-        for (unsigned int fraction = 16; fraction >= 4; fraction /= 2) {
+        for (unsigned int fraction = kmalloc && s->size <= 2 * PAGE_SIZE ? 64 : 16; fraction >= 4; fraction /= 2) {
             unsigned int order = order_for(s->size, objects, max_order, fraction);
 
             if (order <= max_order)

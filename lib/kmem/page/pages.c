@@ -2,8 +2,9 @@
  * The front of the page layer: which source serves a request, and when free pages go back.
  *
  * There is no thread to return memory later, so it happens within the calls. A free keeps at most
- * SLAB_RETAIN_MB dirty. An allocation that would lift the process over its earlier peak first
- * purges dirty pages that it could not use.
+ * SLAB_RETAIN_MB dirty, and an allocation that would lift the process over its earlier peak first
+ * purges dirty pages that it could not use. Both rules give way to a program that keeps taking
+ * back what was purged, since it pays for every page with a fault.
  */
 #include "../cache.h"
 #include "../os.h"
@@ -19,41 +20,60 @@
 kmem_lock_t kmem_page_lock;
 struct kmem_page_counts kmem_page_counts;
 
-static size_t retained_limit;
-static size_t peak_used;
-static size_t peak_slack = PAGES_IN_MB; /* how far dirty pages may exceed the peak */
+/* In pages. */
+static struct {
+    size_t limit;      /* SLAB_RETAIN_MB */
+    size_t extra;      /* earned on top of the limit, up to three times as much */
+    size_t purged;     /* and not yet taken back */
+    size_t resident;   /* used and dirty, after the last call */
+    size_t peak_used;
+    size_t peak_slack; /* how far dirty pages may exceed the peak */
+} retention = {.peak_slack = PAGES_IN_MB};
+
 static size_t slab_pages;
 static bool keep_mapped;
 
 void kmem_pages_init(void)
 {
-    retained_limit = kmem_settings.retain_mb * PAGES_IN_MB;
+    retention.limit = kmem_settings.retain_mb * PAGES_IN_MB;
     kmem_buddy_init();
 }
 
-static void purge(size_t target)
+/* Returns how many pages went back. */
+static size_t purge(size_t target)
 {
+    size_t before = kmem_page_counts.dirty;
+
     kmem_huge_purge(target);
     kmem_buddy_purge(target, !keep_mapped);
+    retention.purged += before - kmem_page_counts.dirty;
+    retention.resident = kmem_page_counts.used + kmem_page_counts.dirty;
+    return before - kmem_page_counts.dirty;
 }
 
 static void after_shrinking(void)
 {
-    if (kmem_page_counts.dirty > retained_limit)
-        purge(retained_limit - retained_limit / 8);
+    size_t limit = retention.limit + retention.extra;
+
+    /* A long run of frees uses the extra up, whatever the program did before. */
+    if (kmem_page_counts.dirty > limit)
+        retention.extra -= min_size(purge(limit - retention.limit / 8) / 3, retention.extra);
 }
 
 static void after_growing(void)
 {
-    peak_used = max_size(peak_used, kmem_page_counts.used);
+    size_t resident = kmem_page_counts.used + kmem_page_counts.dirty;
+    size_t taken_back = min_size(max_size(resident, retention.resident) - retention.resident,
+                                 retention.purged);
 
-    size_t slack = peak_slack + peak_used / 32;
-    size_t allowed = peak_used - kmem_page_counts.used + slack;
-    if (kmem_page_counts.dirty <= allowed)
-        return;
-    /* A program that keeps landing here pays for each purge with faults, so it gets more room. */
-    peak_slack += (kmem_page_counts.dirty - allowed + slack / 2) / 8;
-    purge(allowed - slack / 2);
+    retention.resident = resident;
+    retention.purged -= taken_back;
+    retention.extra = min_size(retention.extra + taken_back, 3 * retention.limit);
+    retention.peak_used = max_size(retention.peak_used, kmem_page_counts.used);
+
+    size_t slack = retention.peak_slack + retention.peak_used / 32;
+    if (resident > retention.peak_used + slack)
+        retention.peak_slack += purge(retention.peak_used - kmem_page_counts.used + slack / 2) / 2;
 }
 
 static struct slab *from_chunks(unsigned int nr_pages, unsigned int align_order, unsigned int node,

@@ -196,6 +196,9 @@ void slub_cpu_free(struct kmem_cache *s, struct slab *slab, void *object)
 
 void slub_return_objects(struct kmem_cache *s, size_t count, void **objects)
 {
+    /* Each slab's swap waits for the links before it, so fetch all their lines at once. */
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(freeptr_word(s, objects[i]), 1);
     while (count) {
         void *object = objects[--count];
         struct slab *slab = virt_to_slab(object);
