@@ -127,7 +127,7 @@ int kmem_checked_node(int node)
 
 static ALWAYS_INLINE void *cache_alloc(struct kmem_cache *s, gfp_t gfp)
 {
-    void *object;
+    void *object = NULL;
 
     if (likely(s->inline_path == INLINE_CPU_SLAB
                    ? rseq_freelist_pop(s, &object)

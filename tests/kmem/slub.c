@@ -100,6 +100,9 @@ static void print_statistics(void)
     char name[64];
 
     pin(0);
+    take(cache, 1000);
+    for (size_t i = 0; i < 1000; i++)
+        kmem_cache_free(cache, objects[i]);
     take(cache, MANY);
     give(cache, 0, 2);
     give(cache, 1, 2);

@@ -78,7 +78,7 @@ def test_statistics_count_every_classic_path(env):
     counts = statistics([*names, "slabs", "objs_per_slab"], {**env, "SLUB_STATS": "1"})
     assert all(counts.values()), counts
     assert (counts["alloc_fastpath"] + counts["alloc_slowpath"]
-            == 40001 + counts["objs_per_slab"])
+            == 41001 + counts["objs_per_slab"])
     assert counts["alloc_fastpath"] > 10 * counts["alloc_slowpath"]
     assert counts["alloc_slab"] - counts["free_slab"] == counts["slabs"]
     assert not any(statistics(names, env).values())
@@ -88,7 +88,7 @@ def test_statistics_count_every_classic_path(env):
 def test_statistics_count_sheaves(env):
     names = "alloc_pcs free_pcs sheaf_refill sheaf_flush barn_get barn_put barn_put_fail".split()
     counts = statistics(names, {**env, "SLUB_STATS": "1", "SLUB_SHEAVES": "1"})
-    assert all(counts.values()) and counts["free_pcs"] == 40000, counts
+    assert all(counts.values()) and counts["free_pcs"] == 41000, counts
 
 
 def test_freelists_are_shuffled():

@@ -2,9 +2,10 @@
 from pathlib import Path
 
 import pytest
+from kernel import KERNELS, Guest
 
 from support.allocator import build_with_allocator
-from support.guests import KERNELS, Guest
+
 
 HERE = Path(__file__).parent
 pytestmark = pytest.mark.kernels

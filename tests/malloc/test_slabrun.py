@@ -1,0 +1,73 @@
+"""The launcher: its options, statuses and the leak report at exit."""
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+
+from support import SLABRUN, STAGE, compile_program, run
+from support.allocator import KEEP_CALLS
+from support.processes import started
+
+
+@pytest.fixture(name="small")
+def small_program():
+    return compile_program(Path(__file__).with_name("small.c"), flags=KEEP_CALLS, libs=())
+
+
+def test_options_become_the_environment():
+    done = run(SLABRUN, "-d", "FZ,kmalloc-*", "-a", "slab", "--stats", "env", "-u", "HOME",
+               env={"LD_PRELOAD": "libm.so.6"})
+    lines = done.stdout.splitlines()
+    assert {"SLUB_DEBUG=FZ,kmalloc-*", "SLAB_ALLOCATOR=slab", "SLUB_STATS=1"} <= set(lines)
+    assert any(line.endswith("/libkmem-malloc.so:libm.so.6") for line in lines)
+
+
+@pytest.mark.parametrize("arguments, status, message", [
+    ((), 2, "name a program"),
+    (("--frobnicate", "true"), 2, "--help"),
+    (("-d", "ls", "true"), 2, "takes the letters"),
+    (("-a", "slib", "true"), 2, "slub, slab or slob"),
+    (("--suppressions", "/no/such/file", "true"), 2, "cannot read /no/such/file"),
+    (("no-such-program",), 127, "cannot run no-such-program"),
+    (("--leaks", "no-such-program"), 127, "cannot run no-such-program"),
+    (("/etc/passwd",), 126, "cannot run /etc/passwd"),
+])
+def test_mistakes(arguments, status, message):
+    assert message in run(SLABRUN, *arguments, status=status).stderr
+
+
+@pytest.mark.parametrize("options", [(), ("--leaks",)])
+def test_the_status_is_the_programs(small, options):
+    run(SLABRUN, *options, small, "pair")
+    run(SLABRUN, *options, small, "leak", "fail", status=7)
+    run(SLABRUN, *options, small, "be_killed", status=-signal.SIGTERM)
+
+
+def test_leaks_turn_success_into_1(small):
+    done = run(SLABRUN, "--leaks", small, "leak", status=1)
+    assert done.stdout == "" and "small.c" in done.stderr
+
+
+def test_leaks_follow_exec_but_not_children(small):
+    run(SLABRUN, "--leaks", "sh", "-c", f"exec {small} leak", status=1)
+    assert "small.c" not in run(SLABRUN, "--leaks", "sh", "-c", f"{small} leak; exec {small} pair").stderr
+
+
+def test_a_program_that_skips_exit_is_not_called_clean(small):
+    assert "not searched" in run(SLABRUN, "--leaks", small, "leak", "quit").stderr
+
+
+def test_signals_reach_the_program_under_leaks():
+    script = "trap 'exit 5' TERM; echo ready; while :; do sleep 0.1; done"
+    with started([SLABRUN, "--leaks", "sh", "-c", script]) as launcher:
+        launcher.process.terminate()
+        assert launcher.process.wait(120) == 5
+
+
+def test_a_moved_tree_with_a_space_in_its_name(tmp_path):
+    moved = tmp_path / "my tools"
+    for folder in ("bin", "lib"):
+        shutil.copytree(STAGE / folder, moved / folder, symlinks=True)
+    maps = run(moved / "bin/slabrun", "cat", "/proc/self/maps").stdout
+    assert f"{moved}/lib/libkmem-malloc.so" in maps and f"{moved}/lib/libkmem.so" in maps
