@@ -2,12 +2,16 @@
 
 SLABSCOPE_SOAK=1 takes 200 cores and 1,000 live readings for each setting.
 """
+import contextlib
+import json
 import os
+import sys
 from pathlib import Path
 
 import pytest
+from corpus.cases import CASES
 
-from support import SLABRUN, compile_program, slabinfo_json
+from support import SLABRUN, STAGE, compile_program, slabinfo, slabinfo_json
 from support.processes import gcore, started
 
 CORES, READINGS = (200, 1000) if os.environ.get("SLABSCOPE_SOAK") else (1, 15)
@@ -47,3 +51,29 @@ def test_live_readings(busy):
 def test_cores(busy, tmp_path):
     for _ in range(CORES):
         assert_clean("--core", gcore(busy, tmp_path / "core"))
+
+
+@contextlib.contextmanager
+def traced(pid):
+    """A process has only one tracer, so slabinfo must read this one while it runs."""
+    seize = ("import ctypes, sys; print(ctypes.CDLL(None).ptrace(0x4206, int(sys.argv[1]), 0, 0),"
+             " flush=True); sys.stdin.read()")
+    with started([sys.executable, "-c", seize, pid]) as tracer:
+        assert tracer.ready == "0"
+        yield
+
+
+@pytest.mark.timeout(3600)
+def test_memory_that_moves_while_it_is_read(busy):
+    with traced(busy.pid):
+        for _ in range(READINGS):
+            done = slabinfo("--pid", busy.pid, "-v", "--json", status=None)
+            assert json.loads(done.stdout)["findings"] == []
+
+
+def test_damage_shows_in_a_process_that_cannot_be_stopped(tmp_path):
+    program = CASES["overflow"].build_on_libkmem(STAGE, tmp_path)
+    with started([SLABRUN, "-d", "FZPU", "--", program]) as running, traced(running.pid):
+        document = slabinfo_json("--pid", running.pid, "-v", status=1)
+    assert [finding["object"] for finding in document["findings"]] == [running.ready]
+    assert any("stop" in note["text"] for note in document["notes"])
