@@ -68,7 +68,7 @@ def run_case(case: Case, program: Path, stage: Path, allocator: str = "slub", tw
 def surprises(case: Case, allocator: str, outcome: Outcome) -> list[str]:
     """Every way in which the faulty run differs from what the case states."""
     checks: list[tuple[str, object, object]] = [("caught", outcome.caught, case.catches[allocator])]
-    if outcome.findings:
+    if outcome.findings and allocator != "slob":  # which knows blocks, and no objects
         checks.append(("right object", outcome.right_object(), True))
     # The other allocators lay slots out differently, and keep less of a stack.
     if outcome.findings and allocator == "slub":

@@ -38,7 +38,7 @@ def assert_clean(*source):
     document = slabinfo_json(*source, "-v", status=None)
     assert document["findings"] == []
     assert document["complete"], document["notes"]
-    assert document["checked"]["caches"] > 0
+    assert document["checked"]["objects"] > 0 or document["allocator"] == "slob"
 
 
 @pytest.mark.timeout(3600)

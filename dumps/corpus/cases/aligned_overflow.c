@@ -5,7 +5,7 @@
  * Finding: redzone-right at 256
  * SLUB: run, dump
  * SLAB: run, dump
- * SLOB: run, dump
+ * SLOB: run
  */
 #include "corpus.h"
 

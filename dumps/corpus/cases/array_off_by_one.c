@@ -6,7 +6,7 @@
  * Looks: number
  * SLUB: run, dump
  * SLAB: run, dump
- * SLOB: run, dump
+ * SLOB: run
  */
 #include "corpus.h"
 

@@ -4,7 +4,7 @@
  * Settings: SLUB_DEBUG=FZPU
  * SLUB: run
  * SLAB: run
- * SLOB: run
+ * SLOB: nothing
  */
 #include "caches.h"
 

@@ -5,7 +5,7 @@
  * Finding: freelist-cycle
  * SLUB: dump
  * SLAB: dump
- * SLOB: dump
+ * SLOB: run
  */
 #include "caches.h"
 

@@ -5,7 +5,7 @@
  * Finding: duplicate
  * SLUB: dump
  * SLAB: dump
- * SLOB: dump
+ * SLOB: run
  */
 #include "corpus.h"
 

@@ -6,7 +6,7 @@
  * Looks: bit-flip
  * SLUB: run, dump
  * SLAB: run, dump
- * SLOB: run, dump
+ * SLOB: nothing
  */
 #include "corpus.h"
 

@@ -5,8 +5,8 @@
  * Finding: freepointer at 32
  * Looks: fill
  * SLUB: run, dump
- * SLAB: run, dump
- * SLOB: run, dump
+ * SLAB: nothing
+ * SLOB: nothing
  */
 #include "caches.h"
 

@@ -5,7 +5,7 @@
  * Finding: poison at 10
  * SLUB: run, dump
  * SLAB: run, dump
- * SLOB: run, dump
+ * SLOB: nothing
  */
 #include "corpus.h"
 

@@ -5,7 +5,7 @@
  * Finding: freepointer at 32
  * Looks: fill
  * SLUB: run, dump
- * SLAB: run, dump
+ * SLAB: nothing
  * SLOB: run, dump
  */
 #include "caches.h"

@@ -6,7 +6,7 @@
  * Looks: decrement
  * SLUB: run, dump
  * SLAB: run, dump
- * SLOB: run, dump
+ * SLOB: nothing
  */
 #include "corpus.h"
 

@@ -5,7 +5,7 @@
  * Finding: redzone-right at 119
  * SLUB: run, dump
  * SLAB: run, dump
- * SLOB: run, dump
+ * SLOB: run
  */
 #include "corpus.h"
 

@@ -5,7 +5,7 @@
  * Finding: padding at 180
  * SLUB: run, dump
  * SLAB: run, dump
- * SLOB: run, dump
+ * SLOB: run
  */
 #include "caches.h"
 

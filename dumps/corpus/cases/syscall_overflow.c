@@ -6,7 +6,7 @@
  * Looks: zeros
  * SLUB: run, dump
  * SLAB: run, dump
- * SLOB: run, dump
+ * SLOB: run
  */
 #include <fcntl.h>
 

@@ -19,10 +19,11 @@ static const struct check {
 static json_t *setting_for(const struct ss_heap *heap, const struct check *check)
 {
     if (!heap->host->is_kernel)
-        return ss_json_format("SLUB_DEBUG=%c", check->letter);
-    if (!strcmp(heap->allocator->name, "slab"))
-        return json_string("CONFIG_DEBUG_SLAB=y");
-    return ss_json_format("slub_debug=%c", check->letter);
+        return ss_json_format("%sSLUB_DEBUG=%c",
+                              heap->allocator == &ss_slob ? "SLAB_ALLOCATOR=slub " : "",
+                              check->letter);
+    return ss_json_format("%sslub_debug=%c",
+                          heap->allocator == &ss_slub ? "" : "CONFIG_SLUB=y and ", check->letter);
 }
 
 static bool lacks_flag(const struct ss_cache *cache, const struct check *check)
@@ -48,7 +49,8 @@ static void add_gap(json_t *gaps, const struct ss_heap *heap, const struct check
     json_t *gap = json_pack("{ss sI so ss so?}", "check", check->name, "caches", count, "examples",
                             examples, "loss", check->loss, "setting", setting);
 
-    if (count)
+    /* SLOB's blocks belong to no cache, and only the allocator itself knows their guards. */
+    if (count || (setting && heap->allocator == &ss_slob))
         json_array_append(gaps, gap);
     json_decref(gap);
 }

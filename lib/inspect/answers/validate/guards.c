@@ -126,11 +126,20 @@ static struct votes count_votes(const struct ss_cache *cache, const uint8_t *obj
     return votes;
 }
 
-/* Whether the kmalloc redzone still, or already, ends like the payload of a free object. */
+/* The recorded size lags behind the paint, so its redzone may hold the poison of a free object. */
 static bool request_zone_poisoned(const struct ss_cache *cache, const uint8_t *object)
 {
-    return cache->request_redzone && ss_requested_size(cache, object) < cache->object_size &&
-           object[cache->object_size - 1] == SS_POISON_END;
+    bool poisoned = false;
+
+    if (!cache->request_redzone || !cache->parts[SS_PART_PAYLOAD].check_free)
+        return false;
+    for (uint32_t at = ss_requested_size(cache, object); at < cache->object_size; at++) {
+        if (object[at] == SS_POISON_FREE || object[at] == SS_POISON_END)
+            poisoned = true;
+        else if (object[at] != SS_RED_LIVE)
+            return false;
+    }
+    return poisoned;
 }
 
 static enum paint choose_paint(const struct ss_cache *cache, const uint8_t *object,

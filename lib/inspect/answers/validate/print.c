@@ -90,8 +90,8 @@ static void print_gap(FILE *out, const json_t *gap, long long all_caches)
     const json_t *examples = json_object_get(gap, "examples"), *example;
 
     fprintf(out, "  no %s in ", ss_string(gap, "check"));
-    if (caches == all_caches && caches > 1) {
-        fputs("any cache", out);
+    if (caches != 1 && (caches == all_caches || !caches)) {
+        fputs(caches ? "any cache" : "the blocks of SLOB", out);
     } else {
         ss_json_each(example, examples)
             fprintf(out, "%s%s", example_index ? ", " : "", json_string_value(example));

@@ -103,7 +103,7 @@ static struct ss_symptom from_turning(const struct ss_slots *slots,
     int length = snprintf(symptom.text, sizeof(symptom.text), "%s",
                           ss_is_free(slots->state[picture->first_turning])
                               ? "the object is on a free list, but its redzones say allocated"
-                              : "the object is on no free list, but is painted as free");
+                              : "the object is on no free list, but has the paint of a free one");
 
     if (picture->turning > 1)
         snprintf(symptom.text + length, sizeof(symptom.text) - length,
