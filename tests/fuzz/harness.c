@@ -7,8 +7,6 @@
 
 #include "answers/view.h"
 
-#pragma weak ss_slob_views
-
 static void require(bool condition, const char *what)
 {
     if (!condition) {
@@ -48,7 +46,7 @@ static const struct ss_view *view_at(unsigned index)
         ss_validate_views, ss_census_views, ss_structure_views, ss_owner_views, ss_slob_views};
 
     for (size_t i = 0; i < SS_COUNT(tables); i++)
-        for (const struct ss_view *const *view = tables[i]; view && *view; view++)
+        for (const struct ss_view *const *view = tables[i]; *view; view++)
             if (!index--)
                 return *view;
     return NULL;

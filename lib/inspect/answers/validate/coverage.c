@@ -39,18 +39,20 @@ static bool keeps_payload(const struct ss_cache *cache, const struct check *chec
 static void add_gap(json_t *gaps, const struct ss_heap *heap, const struct check *check,
                     bool (*applies)(const struct ss_cache *, const struct check *), json_t *setting)
 {
+    /* SLOB's blocks belong to no cache, and only the allocator itself knows their guards. */
+    bool is_slob = heap->allocator == &ss_slob;
     json_t *examples = json_array();
     json_int_t count = 0;
 
     ss_vec_each(cache, &heap->caches)
-        if (cache->selected && !cache->unusable && applies(cache, check) && count++ < MAX_EXAMPLES)
+        if (!is_slob && cache->selected && !cache->unusable && applies(cache, check) &&
+            count++ < MAX_EXAMPLES)
             json_array_append_new(examples, ss_json_text(cache->name));
 
     json_t *gap = json_pack("{ss sI so ss so?}", "check", check->name, "caches", count, "examples",
                             examples, "loss", check->loss, "setting", setting);
 
-    /* SLOB's blocks belong to no cache, and only the allocator itself knows their guards. */
-    if (count || (setting && heap->allocator == &ss_slob))
+    if (count || (setting && is_slob))
         json_array_append(gaps, gap);
     json_decref(gap);
 }

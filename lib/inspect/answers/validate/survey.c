@@ -81,6 +81,9 @@ static struct ss_symptom from_fault(const struct ss_fault *fault)
                                  .found = fault->found};
 
     memcpy(symptom.text, fault->text, sizeof(symptom.text));
+    /* An array that is being flushed still names its objects, even once their slab has gone. */
+    if (fault->kind == SS_FAULT_FREEPOINTER && !fault->slab)
+        symptom.transient = true;
     /* A stray write hardly ever makes a valid link. The object that comes twice was freed twice. */
     if (fault->kind == SS_FAULT_CYCLE && fault->object && fault->object != fault->found) {
         snprintf(symptom.text, sizeof(symptom.text),
