@@ -28,7 +28,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def folder(self) -> Path:
-        """Holds `vmlinuz`, `config`, `release` and, unless it is built in, `qemu_fw_cfg.ko`."""
+        """Holds `vmlinuz` and `release`, and where they exist `config` and `qemu_fw_cfg.ko`."""
 
     @abstractmethod
     def vmlinux(self) -> Path:
@@ -42,6 +42,7 @@ class Kernel(ABC):
         return (self.folder() / "release").read_text()
 
     def has_option(self, option: str) -> bool:
+        """Known only for a kernel with debug info: Debian may have dropped the others' config."""
         return f"\nCONFIG_{option}=y\n" in (self.folder() / "config").read_text()
 
     def module(self) -> Path:
@@ -86,7 +87,7 @@ class Packaged(Kernel):
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             tree = Path(scratch)
             self.archive.extract(tree, *packages)
-            for name in ("vmlinuz", "config"):
+            for name in ("vmlinuz", "config") if self.debug_package else ("vmlinuz",):
                 found = [*tree.glob(f"boot/{name}-*"), *tree.glob(f"usr/lib/modules/*/{name}")]
                 shutil.copyfile(next(f for f in found if not f.is_symlink()), folder / name)
             for driver in tree.rglob("qemu_fw_cfg.ko*"):

@@ -58,15 +58,16 @@ class Guest:
         with ExitStack() as stack:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="guest")))
             self.gdb_socket = scratch / "gdb"
+            self._complaints = scratch / "stderr"
             ours, theirs = socket.socketpair()
-            with ours, theirs:
+            with ours, theirs, self._complaints.open("wb") as complaints:
                 self._monitor = stack.enter_context(ours.makefile("rwb", buffering=0))
                 self._qemu = stack.enter_context(subprocess.Popen(
                     [*self._command, "-kernel", self.kernel.folder() / "vmlinuz",
                      "-initrd", pack(self.kernel, self._files, scratch / "initrd"),
                      "-gdb", f"unix:{self.gdb_socket},server=on,wait=off",
                      "-chardev", f"socket,id=qmp,fd={theirs.fileno()}", "-mon", "qmp,mode=control"],
-                    stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+                    stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=complaints,
                     pass_fds=[theirs.fileno()], bufsize=0))
             stack.callback(self._qemu.kill)
             self._read_output()
@@ -85,7 +86,8 @@ class Guest:
             data = os.read(self._qemu.stdout.fileno(), 1 << 16) if ready else b""
             if not data:
                 raise RecipeError(f"the {self.kernel.name} guest {'died' if ready else 'hangs'}:\n"
-                                  + output[-6000:].decode(errors="replace"))
+                                  + output[-6000:].decode(errors="replace")
+                                  + self._complaints.read_text())
             output += data
         return int(end[1]), output[:end.start()].decode(errors="surrogateescape")
 

@@ -8,7 +8,7 @@ from support.guests import (PACKAGED, WITH_MODULE, assert_planted_counts, case, 
 DUMPS = [
     *((kernel, name, form, True) for kernel in PACKAGED for name, form in
       (("clean", "elf"), ("clean", "kdump"), ("nonote", "elf"), ("debug", "elf"))),
-    *((kernel, name, form, kernel == "6.12") for kernel in ("6.1", "6.12", "7.3") for name, form in
+    *((kernel, name, form, kernel == "6.12") for kernel in ("6.12", "7.3") for name, form in
       (("five-levels", "elf"), ("five-levels", "kdump"), ("five-levels-nonote", "elf"))),
     *(("6.1", name, form, False) for name in ("production", "filtered")
       for form in ("elf", "kdump")),

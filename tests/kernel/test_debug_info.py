@@ -20,8 +20,6 @@ def test_dwarf_and_btf_give_the_same_answers(kernel, name):
     made = dump(kernel, name)
     dwarf, btf = (slabinfo_json(*source(made, knowledge))["caches"]
                   for knowledge in ("dwarf", "btf"))
-    if not made.kernel.has_option("KALLSYMS_ALL"):
-        dwarf = [cache | {"aliases": []} for cache in dwarf]
     assert dwarf == btf
     for view in (["--lists"], ["--layout", "^plant_"], ["--objects=free"]):
         dwarf, btf = (slabinfo(*source(made, knowledge), *view).stdout.splitlines()
@@ -46,6 +44,16 @@ def test_a_wrong_vmlinux_is_refused_where_the_dump_states_no_build_id():
 def has_source_lines(made, **options):
     users = slabinfo_json("--core", made.elf, "--users", "^plant_debug$", **options)["users"]
     return any("workqueue.c:" in frame for frame in users[0]["stack"])
+
+
+@pytest.mark.guest
+def test_vmlinux_is_found_by_build_id(tmp_path):
+    made = dump("6.12")
+    identity = build_id(made.vmlinux)
+    folder = tmp_path / ".build-id" / identity[:2]
+    folder.mkdir(parents=True)
+    (folder / f"{identity[2:]}.debug").symlink_to(made.vmlinux)
+    assert has_source_lines(made, env={"SLABSCOPE_DEBUG_DIRS": str(tmp_path)})
 
 
 @pytest.mark.guest
@@ -81,7 +89,7 @@ def test_without_data_symbols_it_counts_and_says_what_is_missing():
     assert not made.kernel.has_option("KALLSYMS_ALL")
     document = slabinfo_json(*source(made, "btf"))
     assert_planted_counts(document, made.truth)
-    assert any("alias" in note and "vmlinux" in note for note in map(str, document["notes"]))
+    assert any("global variable" in note["text"] for note in document["notes"])
 
 
 @pytest.mark.kernels

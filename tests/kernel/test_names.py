@@ -7,9 +7,7 @@ from kernel import dump
 from support import cache_named, slabinfo, slabinfo_json
 from support.guests import WITH_MODULE, case, knowledge_of, source
 
-# Without CONFIG_KALLSYMS_ALL, only vmlinux tells where sysfs and the stack depot are.
-READINGS = [(kernel, knowledge) for kernel in WITH_MODULE for knowledge in knowledge_of(kernel)
-            if (kernel, knowledge) != ("6.1-arm64", "btf")]
+READINGS = [(kernel, knowledge) for kernel in WITH_MODULE for knowledge in knowledge_of(kernel)]
 
 
 @pytest.mark.parametrize("kernel, name, knowledge", [

@@ -39,7 +39,8 @@ def proc_rows(text):
     return {words[0]: {"live_objects": int(words[1]), "total_objects": int(words[2]),
                        "size": int(words[3]), "objects_per_slab": int(words[4]),
                        "pages_per_slab": int(words[5]), "slabs": int(words[-2])}
-            for words in map(str.split, text.splitlines()[2:])}
+            for words in map(str.split, text.splitlines())
+            if "slabdata" in words and words[0] != "#"}
 
 
 def guest_with_product(kernel, *programs, **options):
