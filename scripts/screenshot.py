@@ -32,20 +32,19 @@ class Pen:
 
 
 def shapes(text: str, x: int, y: int, pen: Pen) -> Iterator[str]:
-    """Blocks become rectangles, and each letter gets its place, so that any font will do."""
+    """Blocks become rectangles, and each word gets its place, so that any font will do."""
     if pen.paper != PAPER:
         yield (f'<rect x="{x}" y="{y}" width="{WIDTH * len(text)}" height="{HEIGHT}" '
                f'fill="{pen.paper}" shape-rendering="crispEdges"/>')
-    places = [(x + WIDTH * index, letter) for index, letter in enumerate(text) if letter != " "]
-    for left, block in places:
-        if block in BLOCKS:
-            tall = 2 * (BLOCKS.index(block) + 1)
+    for word in re.finditer(f"[{BLOCKS}]|[^ {BLOCKS}]+", text):
+        left = x + WIDTH * word.start()
+        if word[0] in BLOCKS:
+            tall = 2 * (BLOCKS.index(word[0]) + 1)
             yield (f'<rect x="{left}" y="{y + HEIGHT - 1 - tall}" width="{WIDTH - 1}" '
                    f'height="{tall}" fill="{pen.ink}"/>')
-    if letters := [place for place in places if place[1] not in BLOCKS]:
-        yield (f'<text x="{" ".join(str(left) for left, _ in letters)}" y="{y + HEIGHT - 5}" '
-               f'fill="{pen.ink}"{pen.look}>'
-               f'{html.escape("".join(letter for _, letter in letters))}</text>')
+        else:
+            yield (f'<text x="{left}" y="{y + HEIGHT - 5}" textLength="{WIDTH * len(word[0])}" '
+                   f'fill="{pen.ink}"{pen.look}>{html.escape(word[0])}</text>')
 
 
 def draw(screen: str, columns: int, lines: int) -> Iterator[str]:

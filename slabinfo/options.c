@@ -39,6 +39,7 @@ static const struct flag {
     {0, "lists", NONE, NULL, "lists", NULL, "each CPU's and each node's lists"},
     {0, "fullness", NONE, NULL, "slabs", NULL, "each slab of a cache, and how full it is"},
     {0, "slots", NEEDED, "ADDR", "slab", "address", "each slot of the slab at an address"},
+    {0, "pages", NONE, NULL, "pages", NULL, "SLOB's pages, free blocks and fragmentation"},
     {0, "objects", ATTACHED, "live|free", "objects", "state", "an address a line"},
     {0, "whatis", NEEDED, "ADDR", "whatis", "address", "what lies at an address; - reads many"},
     {0, "annotate", LOOSE, "FILE", "annotate", NULL, "explain each slab address in an oops"},

@@ -89,6 +89,9 @@ static int compare(const void *left, const void *right, void *arg)
     double (*value)(const struct item *) = order->column->value;
     double difference = value ? value(b) - value(a) : strcoll(a->name, b->name);
 
+    /* Most caches do not grow; of those, the large ones matter. */
+    if (difference == 0 && value && order->column->unit >= UNIT_CHANGE)
+        difference = bytes(b) - bytes(a);
     if (difference != 0)
         return difference > 0 ? order->sign : -order->sign;
     return (a->position > b->position) - (a->position < b->position);
@@ -119,6 +122,8 @@ const char *format_figure(char cell[CELL], enum unit unit, double value, bool hu
         snprintf(cell, CELL, "0");
     else if (unit == UNIT_PERCENT)
         snprintf(cell, CELL, "%.0f%%", value);
+    else if (human && unit == UNIT_SLOT && value < 1e4)
+        snprintf(cell, CELL, "%.0fB", value);
     else if (human && unit == UNIT_COUNT)
         format_scaled(cell, sign, value, 1000, " kMGTPE");
     else if (human)

@@ -50,7 +50,7 @@ def cpu_share(program: Path) -> float:
     os.write(terminal, b"q")
     usage = os.wait4(pid, 0)[2]
     os.close(terminal)
-    return (usage.ru_utime + usage.ru_stime) / WATCH_SECONDS
+    return float(usage.ru_utime + usage.ru_stime) / WATCH_SECONDS
 
 
 def main() -> None:

@@ -100,6 +100,8 @@ def test_on_a_running_kernel(original):
         for options in ("-a", "-a -i -1", "-o", "-e ^dma-", "-r ^dma-kmalloc-64$ 2>/dev/null"):
             assert ours(options) == guest.run(f"{original} {options}") != ""
         assert "d_alloc" in ours("-t ^dentry$")
+        assert "Pinned: " in ours("-r --exact ^dentry$")
+        assert " dentry " in guest.run(f"{SLABTOP} -o --exact")
         assert "checked 1 of 1 caches" in ours("-v ^dentry$ 2>&1")
 
         count = "cut -d' ' -f1 /sys/kernel/slab/kmalloc-192/cpu_slabs"

@@ -67,17 +67,16 @@ static int by_directory(const void *left, const void *right)
 bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query)
 {
     const struct ss_census *census = query->scope->census;
+    uint64_t lines = UINT64_MAX;
 
+    ss_option_number(query, "limit", &lines); /* ss_build_table() has checked it */
     *listing = (struct ss_listing){
         .query = query,
         .census = census,
-        .lines = UINT64_MAX,
+        .lines = SS_MAX(lines, 1),
         .bytes = ss_option_flag(query, "bytes", false),
         .loss = ss_option_flag(query, "by-loss", false),
     };
-    if (!ss_option_number(query, "limit", &listing->lines))
-        return false;
-    listing->lines = SS_MAX(listing->lines, 1);
     struct ss_entry *entries = calloc(census->rows.count + 1, sizeof(*entries));
 
     if (!entries)
