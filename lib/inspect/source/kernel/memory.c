@@ -1,8 +1,10 @@
 #include "source/kernel/memory.h"
 
 #include <endian.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 
+#include "base/parallel.h"
 #include "source/elf_core.h"
 #include "source/kernel/dump.h"
 #include "source/registers.h"
@@ -10,6 +12,7 @@
 enum {
     FLAT_HEADER_SIZE = 4096,
     FLAT_RECORD_SIZE = 16,
+    UNMAP_PIECE = 64 << 20,
     MAX_COPY = 64 << 20,
     MAX_VMCOREINFO = 65536,
     /* Offsets in the note in which QEMU keeps the state of an x86 CPU. */
@@ -167,12 +170,34 @@ struct ss_memory *ss_memory_open(struct ss_log *log, const char *path)
     return memory;
 }
 
+static bool drop_piece(void *arg, size_t piece, unsigned worker)
+{
+    const struct ss_mapped_file *file = arg;
+    size_t offset = piece * UNMAP_PIECE;
+
+    (void)worker;
+    madvise((void *)(file->bytes + offset), SS_MIN(file->size - offset, (size_t)UNMAP_PIECE),
+            MADV_DONTNEED);
+    return true;
+}
+
+/* Undoing the mappings takes a sixth of a count's time, and munmap() would use one core. */
+static void unmap(struct ss_mapped_file *file)
+{
+    struct ss_log quiet;
+
+    ss_log_init(&quiet);
+    ss_parallel(&quiet, "closing", (file->size + UNMAP_PIECE - 1) / UNMAP_PIECE, true, drop_piece, file);
+    ss_log_deinit(&quiet);
+    ss_unmap_file(file);
+}
+
 void ss_memory_destroy(struct ss_memory *memory)
 {
     if (!memory)
         return;
     memory->ops->deinit(memory);
-    ss_unmap_file(&memory->file);
+    unmap(&memory->file);
     free(memory->vmcoreinfo);
     ss_vec_free(&memory->cpus);
     free(memory);
