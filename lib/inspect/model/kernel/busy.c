@@ -1,4 +1,5 @@
-/* Which CPUs and tasks were inside the allocator. Where that cannot be known, they may have been. */
+/* Which CPUs and tasks were inside the allocator. Where that cannot be known, they may have been.
+ */
 #include "knowledge/kernel/list.h"
 #include "knowledge/kernel/variables.h"
 #include "model/kernel/unwind.h"
@@ -79,12 +80,17 @@ static bool saved_frame(struct ss_host *host, uint64_t task, struct ss_frame *fr
     struct ss_types *types = host->types;
 
     if (source->arch == SS_ARM64)
-        return ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.pc"), &frame->pc) &&
-               ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.sp"), &frame->sp) &&
-               ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.fp"), &frame->fp);
+        return ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.pc"),
+                             &frame->pc) &&
+               ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.sp"),
+                             &frame->sp) &&
+               ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.fp"),
+                             &frame->fp);
     if (!ss_read_field(source, task, ss_field(types, "task_struct", "thread.sp"), &frame->sp) ||
-        !ss_read_field(source, frame->sp, ss_field(types, "inactive_task_frame", "bp"), &frame->fp) ||
-        !ss_read_field(source, frame->sp, ss_field(types, "inactive_task_frame", "ret_addr"), &frame->pc))
+        !ss_read_field(source, frame->sp, ss_field(types, "inactive_task_frame", "bp"),
+                       &frame->fp) ||
+        !ss_read_field(source, frame->sp, ss_field(types, "inactive_task_frame", "ret_addr"),
+                       &frame->pc))
         return false;
     frame->sp += ss_sizeof(types, "inactive_task_frame");
     return true;
@@ -111,7 +117,8 @@ static unsigned count_preempted(struct ss_kernel *kernel)
 
         for (uint64_t task; ss_list_next(&walk, &task); left--)
             if (ss_read_field(host->source, task, on_cpu, &current) && !current)
-                busy += !saved_frame(host, task, &frame) || ss_any_frame(kernel, frame, is_allocator);
+                busy +=
+                    !saved_frame(host, task, &frame) || ss_any_frame(kernel, frame, is_allocator);
     }
     return busy;
 }

@@ -201,7 +201,8 @@ void ss_kernel_page_at(struct ss_host *host, uint64_t address, struct ss_page *p
     const struct ss_section *section = ss_vec_around(&kernel->sections, pfn);
     uint8_t descriptor[2 * SS_MAX_PAGE_STRUCT];
 
-    *page = (struct ss_page){kernel->sections_lost && address >> 63 ? SS_PAGE_UNREADABLE : SS_PAGE_NONE};
+    *page = (struct ss_page){kernel->sections_lost && address >> 63 ? SS_PAGE_UNREADABLE
+                                                                    : SS_PAGE_NONE};
     if (!section)
         return;
     *page = block_at(kernel, is_guarded(kernel, untagged) ? SS_PAGE_GUARDED : SS_PAGE_UNREADABLE,

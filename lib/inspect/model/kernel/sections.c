@@ -67,7 +67,8 @@ static bool add_section(struct ss_kernel *kernel, const struct table *table, uin
     uint64_t first = number << table->page_bits;
     struct ss_section *section;
 
-    if (count_parts(kernel, table) >= MAX_PARTS || first >> (MAX_PHYSICAL_BITS - kernel->page_shift))
+    if (count_parts(kernel, table) >= MAX_PARTS ||
+        first >> (MAX_PHYSICAL_BITS - kernel->page_shift))
         return ss_fail(kernel->host.log, "%s claims more memory than the limit of %d TiB",
                        kernel->image.origin, 1 << (kernel->page_shift - 6));
     if (!(section = ss_vec_add(&kernel->sections)))
@@ -132,8 +133,9 @@ static uint64_t find_vmemmap(const struct ss_kernel *kernel)
         return start;
     if (!ss_vmcoreinfo_number(keys, "NUMBER(VMEMMAP_START)", &start))
         return 0;
-    return start - ((int64_t)ss_vmcoreinfo_or(keys, "NUMBER(PHYS_OFFSET)", 0) >> kernel->page_shift) *
-                       kernel->page.size;
+    return start -
+           ((int64_t)ss_vmcoreinfo_or(keys, "NUMBER(PHYS_OFFSET)", 0) >> kernel->page_shift) *
+               kernel->page.size;
 }
 
 /* Without the table, every section that may exist is tried. */

@@ -158,8 +158,9 @@ static bool step_by_search(struct ss_kernel *kernel, struct ss_frame *frame)
         return false;
     for (uint64_t at = frame->sp;
          at - frame->sp < MAX_FRAME_SIZE && ss_read64(kernel->host.source, at, &word); at += 8)
-        if (strstr(function.name, "_thunk") ? word >> 63
-                                            : returns_from(kernel->host.source, word, function.address)) {
+        if (strstr(function.name, "_thunk")
+                ? word >> 63
+                : returns_from(kernel->host.source, word, function.address)) {
             frame->pc = word - 1;
             frame->sp = at + 8;
             return true;

@@ -187,7 +187,8 @@ static void unmap(struct ss_mapped_file *file)
     struct ss_log quiet;
 
     ss_log_init(&quiet);
-    ss_parallel(&quiet, "closing", (file->size + UNMAP_PIECE - 1) / UNMAP_PIECE, true, drop_piece, file);
+    ss_parallel(&quiet, "closing", (file->size + UNMAP_PIECE - 1) / UNMAP_PIECE, true, drop_piece,
+                file);
     ss_log_deinit(&quiet);
     ss_unmap_file(file);
 }
