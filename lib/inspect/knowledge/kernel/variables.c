@@ -52,6 +52,12 @@ static uint64_t step_arm64(uint64_t known[32], uint64_t pc, uint32_t instruction
         known[target] = known[instruction >> 16 & 31];
     } else if ((instruction & 0x3f000000) == 0x39000000 && base) { /* LDR, STR with an offset */
         return base + (immediate << (instruction >> 30));
+    } else if ((instruction & 0x3f200000) == 0x38000000 && base) { /* the same, unscaled */
+        uint64_t address = base + ((int64_t)((uint64_t)instruction << 43) >> 55);
+
+        if (instruction & 1 << 10) /* it moves its base */
+            known[instruction >> 5 & 31] = address;
+        return address;
     } else if (instruction >> 22 == ARM64_LOAD_PAIR && base) {
         return base + ((int64_t)((uint64_t)instruction << 42) >> 57) * 8;
     }
