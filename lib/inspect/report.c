@@ -1,18 +1,12 @@
 /* Runs a view: takes the reading, lets the target go on, and writes text or JSON. */
 #include <errno.h>
 
-#include "answers/slob/slob.h"
 #include "answers/census/census.h"
 #include "answers/json.h"
 #include "answers/query.h"
+#include "answers/slob/slob.h"
 #include "model/allocator.h"
 #include "scope.h"
-
-#pragma weak ss_census_views
-#pragma weak ss_structure_views
-#pragma weak ss_validate_views
-#pragma weak ss_owner_views
-#pragma weak ss_census_add_caches
 
 enum {
     JSON_FORMAT = 1,
@@ -44,7 +38,7 @@ static const struct ss_view *find_view(const char *name)
         ss_census_views, ss_structure_views, ss_validate_views, ss_owner_views, ss_slob_views};
 
     for (size_t i = 0; i < SS_COUNT(tables); i++)
-        for (const struct ss_view *const *view = tables[i]; view && *view; view++)
+        for (const struct ss_view *const *view = tables[i]; *view; view++)
             if (!strcmp((*view)->name, name))
                 return *view;
     return NULL;

@@ -4,16 +4,6 @@
 #include "answers/census/census.h"
 #include "source/identify.h"
 
-#pragma weak ss_process_open_pid
-#pragma weak ss_process_open_core
-#pragma weak ss_process_open_debugger
-#pragma weak ss_kernel_open_running
-#pragma weak ss_kernel_open_dump
-#pragma weak ss_kernel_open_debugger
-#pragma weak ss_counters_open_running
-#pragma weak ss_counters_open_file
-#pragma weak ss_census_close
-
 const char *slabscope_version(void)
 {
     return SLABSCOPE_VERSION;

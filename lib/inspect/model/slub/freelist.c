@@ -80,6 +80,17 @@ static void check_length(struct ss_slots *slots, uint32_t length)
         ss_lose_track(slots);
 }
 
+/* A chain misses the cache link after link. Where many slots are free, overlap the misses. */
+static void prefetch_links(const struct ss_slots *slots)
+{
+    const struct ss_slab *slab = slots->slab;
+
+    if (slab->objects > 8 * (slab->objects - slab->inuse))
+        return;
+    for (uint32_t slot = 0; slot < slab->objects; slot++)
+        __builtin_prefetch(ss_object_bytes(slots, slot) + slots->cache->link_offset);
+}
+
 void slub_mark_free(struct ss_heap *heap, struct ss_slots *slots)
 {
     const struct ss_cache *cache = slots->cache;
@@ -87,10 +98,8 @@ void slub_mark_free(struct ss_heap *heap, struct ss_slots *slots)
     uint64_t next = slab->freelist, holder = 0;
     uint32_t length = 0, slot;
 
-    if (next && !ss_fetch_slab(heap, slots)) {
-        ss_lose_track(slots);
-        return;
-    }
+    if (next && ss_fetch_slab(heap, slots))
+        prefetch_links(slots);
     for (; next; length++) {
         bool is_slot = ss_slot_of(cache, slab, next, &slot);
 
@@ -109,8 +118,14 @@ void slub_mark_free(struct ss_heap *heap, struct ss_slots *slots)
         }
         slots->state[slot] = SS_FREE_SLAB;
         holder = next;
-        next = ss_decode_link(heap, cache, holder + cache->link_offset,
-                              ss_load64(slots->bytes + (holder - slab->base) + cache->link_offset));
+        /* A filter drops pages of zeros, but the pages with the links may all be there. */
+        if (slots->bytes) {
+            next = ss_load64(slots->bytes + (holder - slab->base) + cache->link_offset);
+        } else if (!ss_read64(heap->source, holder + cache->link_offset, &next)) {
+            ss_lose_track(slots);
+            return;
+        }
+        next = ss_decode_link(heap, cache, holder + cache->link_offset, next);
     }
     check_length(slots, length);
 }
