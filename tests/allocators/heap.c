@@ -30,8 +30,8 @@ static void *churn(void *argument)
 
         if (object)
             memset(object, 'x', SIZE);
-        kmem_cache_free(items,
-                        __atomic_exchange_n(&places[rand_r(&seed) % PLACES], object, __ATOMIC_ACQ_REL));
+        kmem_cache_free(
+            items, __atomic_exchange_n(&places[rand_r(&seed) % PLACES], object, __ATOMIC_ACQ_REL));
         if (endless && step % 50000 == 0)
             kmem_cache_shrink(items);
     }
@@ -136,7 +136,10 @@ static void unlisted_page(void)
     list_del(&page_with_room()->slab_list);
 }
 
-#define CASE(function) {#function, function}
+#define CASE(function)                                                                             \
+    {                                                                                              \
+#function, function                                                                        \
+    }
 
 static const struct {
     const char *name;

@@ -106,7 +106,10 @@ static void three_lists(void)
     assert(page_of(kmalloc(2000, GFP_KERNEL)) == large);
 }
 
-#define CASE(function) {#function, function}
+#define CASE(function)                                                                             \
+    {                                                                                              \
+#function, function                                                                        \
+    }
 
 static const struct {
     const char *name;

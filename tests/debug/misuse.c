@@ -76,6 +76,7 @@ static void overflow_of_request(void)
     kfree(bytes);
 }
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it knows kmalloc, but not krealloc */
 static void overflow_after_shrinking(void)
 {
     char *bytes = announce(krealloc(kmalloc(60, GFP_KERNEL), 50, GFP_KERNEL));
@@ -93,6 +94,7 @@ static void overflow_before_growing(void)
     memset(bytes, 'A', 60);
     kfree(bytes);
 }
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 static void overflow_of_large(void)
 {

@@ -96,7 +96,7 @@ static void read_blocks(const char *text)
     char *copy = kmem_own_alloc(strlen(text) + 1);
     struct block block;
 
-    blocks = copy ? memcpy(copy, text, strlen(text)) : text;
+    blocks = copy ? memcpy(copy, text, strlen(text) + 1) : text;
     while (next_block(&text, &block, true)) {
         keeps_order |= !!(block.flags & KEEP_ORDER);
         if (!block.names)

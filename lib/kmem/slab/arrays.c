@@ -78,7 +78,7 @@ static void send_home(struct kmem_cache *s, struct array_cache *array, unsigned 
         unsigned int home = nr_node_ids > 1 ? virt_to_slab(array->entry[i])->node : 0;
         struct slab_node *n = queues_of(s)->node[home];
 
-        if (n != locked) {
+        if (!locked || n != locked) {
             if (locked)
                 kmem_unlock(&locked->list_lock);
             kmem_lock(&n->list_lock);

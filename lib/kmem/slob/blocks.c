@@ -95,7 +95,7 @@ struct slob_block *slob_carve(struct slab *page, size_t units, size_t align)
 /* Makes `second`, which follows `first` in the free list, a part of it if they touch. */
 static void join(struct slob_block *first, struct slob_block *second)
 {
-    if (!first || slob_end(first) != (char *)second)
+    if (!first || !second || slob_end(first) != (char *)second)
         return;
     first->next = second->next;
     set_header(first, first->units + second->units, SLOB_FREE);

@@ -68,11 +68,11 @@ static bool build(struct ss_query *query, json_t *document)
 
     ss_vec_each(large, &heap->large)
         large_bytes += (json_int_t)large->bytes;
-    json_object_update_new(slob, json_pack("{sI sI so sI sI}", "largest_free_block",
-                                           (json_int_t)census->largest_free, "unknown_bytes",
-                                           (json_int_t)census->lost_bytes, "free_sizes",
-                                           describe_sizes(census), "large_allocations",
-                                           (json_int_t)heap->large.count, "large_bytes", large_bytes));
+    json_object_update_new(
+        slob, json_pack("{sI sI so sI sI}", "largest_free_block", (json_int_t)census->largest_free,
+                        "unknown_bytes", (json_int_t)census->lost_bytes, "free_sizes",
+                        describe_sizes(census), "large_allocations", (json_int_t)heap->large.count,
+                        "large_bytes", large_bytes));
     json_object_set_new(document, "slob", slob);
     return true;
 }
@@ -98,8 +98,9 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
 
     fprintf(out, "\n%-16s %12s %10s\n", "Free block size", "Blocks", "Free");
     ss_json_each(item, json_object_get(slob, "free_sizes"))
-        fprintf(out, "%6lld to %-6lld %12lld %10s\n", ss_number(item, "from"), ss_number(item, "to"),
-                ss_number(item, "blocks"), SS_BYTES(ss_number(item, "bytes")));
+        fprintf(out, "%6lld to %-6lld %12lld %10s\n", ss_number(item, "from"),
+                ss_number(item, "to"), ss_number(item, "blocks"),
+                SS_BYTES(ss_number(item, "bytes")));
     fprintf(out, "\nLargest free block: %s. Large allocations: %lld, in %s.\n",
             SS_BYTES(ss_number(slob, "largest_free_block")), ss_number(slob, "large_allocations"),
             SS_BYTES(ss_number(slob, "large_bytes")));

@@ -123,14 +123,15 @@ bool slab_read_lists(struct ss_heap *heap, struct ss_cache *cache)
     uint64_t arrays = member(heap, cache, queues, layout->cache.cpu_cache);
 
     for (unsigned cpu = 0; arrays && cpu < host->cpus; cpu++) {
-        struct ss_store store = {SS_FREE_CPU, "array", cpu, -1, host->ops->percpu(host, arrays, cpu)};
+        struct ss_store store = {SS_FREE_CPU, "array", cpu, -1,
+                                 host->ops->percpu(host, arrays, cpu)};
 
         if (store.address && !read_array(heap, cache, store))
             return false;
     }
     for (unsigned id = 0; id < host->nodes; id++) {
-        uint64_t address =
-            member(heap, cache, queues + layout->cache.node.offset + id * sizeof(uint64_t), pointer);
+        uint64_t address = member(
+            heap, cache, queues + layout->cache.node.offset + id * sizeof(uint64_t), pointer);
 
         if (!address)
             continue;
@@ -167,7 +168,8 @@ void slab_cross_check(struct ss_heap *heap)
             continue;
         if (slab->list != SS_LIST_NONE)
             ss_add_fault(heap, cache, fault,
-                         "the slab at %#" PRIx64 " has %u of %u objects in use, but is listed as %s",
+                         "the slab at %#" PRIx64
+                         " has %u of %u objects in use, but is listed as %s",
                          slab->base, slab->inuse, slab->objects, ss_list_name(slab->list));
         else if (cache->lists_broken || cache->destroyed)
             continue;

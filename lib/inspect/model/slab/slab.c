@@ -6,14 +6,10 @@
 #define AT(member) offsetof(struct slab_layout, member)
 
 static const struct ss_wanted everywhere[] = {
-    {NULL, "slab_cache", AT(slab.cache)},
-    {NULL, "s_mem", AT(slab.first_slot)},
-    {NULL, "active|inuse", AT(slab.active)},
-    {NULL, "freelist", AT(slab.freelist)},
-    {NULL, "slab_list|lru", AT(slab.list)},
-    {"array_cache", "avail", AT(array.avail)},
-    {"array_cache", "limit", AT(array.limit)},
-    {"array_cache", "entry", AT(array.entry)},
+    {NULL, "slab_cache", AT(slab.cache)},      {NULL, "s_mem", AT(slab.first_slot)},
+    {NULL, "active|inuse", AT(slab.active)},   {NULL, "freelist", AT(slab.freelist)},
+    {NULL, "slab_list|lru", AT(slab.list)},    {"array_cache", "avail", AT(array.avail)},
+    {"array_cache", "limit", AT(array.limit)}, {"array_cache", "entry", AT(array.entry)},
 };
 
 static const struct ss_wanted in_kernel[] = {
@@ -32,24 +28,18 @@ static const struct ss_wanted in_kernel[] = {
 };
 
 static const struct ss_wanted in_libkmem[] = {
-    {"kmem_cache", "backend", AT(cache.backend)},
-    {"kmem_cache", "oo.x", AT(cache.oo)},
-    {"kmem_cache", "random", AT(cache.random)},
-    {"slab_queues", "cpu_cache", AT(cache.cpu_cache)},
+    {"kmem_cache", "backend", AT(cache.backend)}, {"kmem_cache", "oo.x", AT(cache.oo)},
+    {"kmem_cache", "random", AT(cache.random)},   {"slab_queues", "cpu_cache", AT(cache.cpu_cache)},
     {"slab_queues", "node", AT(cache.node)},
 };
 
 static bool read_node_layout(struct ss_heap *heap, const char *type)
 {
     const struct ss_wanted wanted[] = {
-        {type, "slabs_partial", AT(node.partial)},
-        {type, "slabs_full", AT(node.full)},
-        {type, "slabs_free", AT(node.free)},
-        {type, "total_slabs", AT(node.total_slabs)},
-        {type, "free_slabs", AT(node.free_slabs)},
-        {type, "free_objects", AT(node.free_objects)},
-        {type, "shared", AT(node.shared)},
-        {type, "alien", AT(node.alien)},
+        {type, "slabs_partial", AT(node.partial)}, {type, "slabs_full", AT(node.full)},
+        {type, "slabs_free", AT(node.free)},       {type, "total_slabs", AT(node.total_slabs)},
+        {type, "free_slabs", AT(node.free_slabs)}, {type, "free_objects", AT(node.free_objects)},
+        {type, "shared", AT(node.shared)},         {type, "alien", AT(node.alien)},
     };
 
     return ss_read_fields(heap, heap->layout, wanted, SS_COUNT(wanted));
@@ -181,7 +171,8 @@ static bool mark_indices(struct ss_heap *heap, struct ss_slots *slots)
             return false;
         }
         for (uint32_t i = 0; i < count * width; i += width)
-            sound &= mark_index(slots, width == 1 ? batch[i] : batch[i] | batch[i + 1] << 8, at + i);
+            sound &=
+                mark_index(slots, width == 1 ? batch[i] : batch[i] | batch[i + 1] << 8, at + i);
     }
     return sound;
 }

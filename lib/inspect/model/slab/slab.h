@@ -13,7 +13,7 @@ struct slab_layout {
         struct ss_field cache, first_slot, active, freelist, list;
     } slab;
     struct {
-        struct ss_field backend, oo, random; /* libkmem */
+        struct ss_field backend, oo, random;       /* libkmem */
         struct ss_field num, gfporder, obj_offset; /* Linux */
         struct ss_field cpu_cache, node;
     } cache;

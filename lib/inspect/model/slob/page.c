@@ -30,7 +30,8 @@ static void expect_link(struct page_walk *walk, uint64_t block)
     fault.expected = block;
     fault.found = walk->link;
     ss_add_fault(walk->heap, NULL, fault,
-                 "the free list of the page at %#" PRIx64 " leads to %#" PRIx64 ", not to %#" PRIx64,
+                 "the free list of the page at %#" PRIx64 " leads to %#" PRIx64
+                 ", not to %#" PRIx64,
                  walk->page->base, walk->link, block);
     walk->list_broken = true;
 }

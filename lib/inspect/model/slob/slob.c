@@ -203,7 +203,8 @@ static bool count_pages(struct reading *reading, bool lists_whole)
     ss_vec_each(page, &reading->pages) {
         size_t done = page - reading->pages.at;
 
-        if (done % 1024 == 0 && !ss_progress(heap->log, "reading pages", done, reading->pages.count))
+        if (done % 1024 == 0 &&
+            !ss_progress(heap->log, "reading pages", done, reading->pages.count))
             return false;
         if (lists_whole)
             check_listing(heap, page);
