@@ -108,6 +108,14 @@ static void overflow(void)
     ((char *)live_object())[SIZE] = 'A';
 }
 
+static void large_overflow(void)
+{
+    static char *large;
+
+    large = kmalloc(100000, GFP_KERNEL);
+    large[100000] = 'A';
+}
+
 static void smashed_header(void)
 {
     ((char *)live_object())[-1] ^= 1;
@@ -148,6 +156,7 @@ static const struct {
     CASE(wild_index),     CASE(repeated_index), CASE(wild_freelist), CASE(wrong_list),
     CASE(wrong_counter),  CASE(overfull_array), CASE(wild_entry),    CASE(overflow),
     CASE(smashed_header), CASE(smashed_link),   CASE(wrong_units),   CASE(unlisted_page),
+    CASE(large_overflow),
 };
 
 int main(int argc, char **argv)

@@ -83,4 +83,10 @@ def test_damage_is_found(allocator, damage, kind, words):
 def test_a_busy_heap_raises_no_alarm(allocator, debug):
     with heap(allocator, "churn", SLUB_DEBUG=debug) as program:
         for _ in range(8):
-            assert slabinfo_json("--pid", program.pid, "-v", status=None)["findings"] == []
+            assert slabinfo_json("--pid", program.pid, "-v")["findings"] == []
+
+
+def test_a_large_block_under_slob_has_its_track():
+    with heap("slob", "large_overflow", SLUB_DEBUG="ZU") as program:
+        (finding,) = slabinfo_json("--pid", program.pid, "-v", status=1)["findings"]
+    assert finding["kind"] == "redzone-right" and "large_overflow" in finding["alloc"]["stack"][0]

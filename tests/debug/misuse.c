@@ -1,6 +1,7 @@
 /* Commits the error that the first argument names, or with a second argument does it right. */
 #include <assert.h>
 #include <errno.h>
+#include <sched.h>
 #include <slabscope/kmem.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -204,6 +205,35 @@ static void failures(void)
     exit(0);
 }
 
+/* Flips each guard byte of a kmalloc slot in turn, live and free, and prints how many. */
+static void every_guard_byte(void)
+{
+    int flipped = 0;
+    cpu_set_t here;
+
+    /* On one CPU, a freed object is the next to be allocated. */
+    CPU_ZERO(&here);
+    CPU_SET(sched_getcpu(), &here);
+    assert(sched_setaffinity(0, sizeof(here), &here) == 0);
+    for (int size = 1; size <= 48; size += size < 16 ? 15 : 8) {
+        int room = (size + 15) / 16 * 16;
+
+        for (int at = -16; at < room + 32; at++) {
+            bool is_metadata = at >= room + 8 && at < room + 20;
+            char *bytes = kmalloc(size, GFP_KERNEL);
+
+            if (!is_metadata && (at < 0 || at >= size))
+                bytes[at] ^= 1, flipped++;
+            kfree(bytes);
+            if (!is_metadata)
+                bytes[at] ^= 1, flipped++; /* NOLINT(clang-analyzer-unix.Malloc) */
+            kfree(kmalloc(size, GFP_KERNEL));
+        }
+    }
+    printf("%d\n", flipped);
+    exit(0);
+}
+
 static void one_pair(void)
 {
     conn_close(announce(conn_open()));
@@ -225,7 +255,7 @@ static const struct {
     CASE(interior_pointer),  CASE(overflow_before_growing),
     CASE(foreign_pointer),   CASE(write_after_reuse),
     CASE(wrong_cache),       CASE(failures),
-    CASE(one_pair),          CASE(overflow_of_large),
+    CASE(one_pair), CASE(every_guard_byte),          CASE(overflow_of_large),
     CASE(long_overflow),     CASE(smashed_link),
     CASE(destroy_too_early),
 };

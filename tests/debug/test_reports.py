@@ -102,6 +102,11 @@ def test_an_overflow_into_the_tracks_gives_no_false_stack():
     assert "allocated by: unknown" in report
 
 
+def test_no_guard_byte_goes_unchecked():
+    done = misuse("every_guard_byte", debug="ZP", status=0, KMEM_ON_ERROR="continue")
+    assert len(headlines(done.stderr)) == int(done.stdout) > 500
+
+
 def test_destroy_lists_what_is_left():
     done = misuse("destroy_too_early", status=0)
     assert headlines(done.stderr) == [("objects-remaining", "conn")]

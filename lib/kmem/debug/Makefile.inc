@@ -28,4 +28,5 @@ lib_kmem_libkmem_la_SOURCES += \
 	%D%/text.c \
 	%D%/text.h \
 	%D%/track.c \
-	%D%/track.h
+	%D%/track.h \
+	%D%/usual.h

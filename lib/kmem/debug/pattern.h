@@ -14,6 +14,8 @@ enum {
     RED_ACTIVE = 0xcc,
 };
 
+#define REPEATED(byte) (0x0101010101010101ULL * (byte))
+
 static ALWAYS_INLINE uint64_t word_at(const char *at)
 {
     uint64_t word;
@@ -25,7 +27,7 @@ static ALWAYS_INLINE uint64_t word_at(const char *at)
 /* Most ranges are a word or two: those take no call, and overlapping accesses spare a loop. */
 static ALWAYS_INLINE bool is_filled(const char *at, size_t length, uint8_t byte)
 {
-    uint64_t word = 0x0101010101010101ULL * byte;
+    uint64_t word = REPEATED(byte);
 
     if (length < 8) {
         uint8_t difference = 0;

@@ -6,6 +6,7 @@
 
 #include "pattern.h"
 #include "quarantine.h"
+#include "usual.h"
 
 /* An object under inspection. */
 struct visit {
@@ -92,13 +93,21 @@ static ALWAYS_INLINE void paint_redzones(const struct kmem_cache *s, char *objec
     }
 }
 
-static ALWAYS_INLINE void paint_free(const struct kmem_cache *s, char *object)
+static NOINLINE void paint_free_slowly(const struct kmem_cache *s, char *object)
 {
     if (s->flags & __OBJECT_POISON) {
         fill(object, s->object_size, POISON_FREE);
         object[s->object_size - 1] = (char)POISON_END;
     }
     paint_redzones(s, object, s->object_size, RED_INACTIVE);
+}
+
+static ALWAYS_INLINE void paint_free(const struct kmem_cache *s, char *object)
+{
+    if (likely(is_usual(s)))
+        usual_paint_free(s, object);
+    else
+        paint_free_slowly(s, object);
     set_freepointer(s, object, NULL);
 }
 
@@ -108,7 +117,7 @@ static ALWAYS_INLINE void paint_live(const struct kmem_cache *s, char *object, s
     /* In this order, a reader that stops a resize finds no redzone that is not yet painted. */
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     if (s->orig_size_offset)
-        *(uint32_t *)(object + s->orig_size_offset) = requested;
+        *requested_word(s, object) = requested;
 }
 
 void kmem_debug_new_slab(struct kmem_cache *s, struct slab *slab)
@@ -122,7 +131,7 @@ void kmem_debug_new_slab(struct kmem_cache *s, struct slab *slab)
         if (s->track_offset)
             memset(track_of(s, object, TRACK_ALLOC), 0, 2 * sizeof(struct track));
         if (s->orig_size_offset)
-            *(uint32_t *)(object + s->orig_size_offset) = s->object_size;
+            *requested_word(s, object) = s->object_size;
     }
 }
 
@@ -138,7 +147,17 @@ void kmem_debug_discard_slab(struct kmem_cache *s, struct slab *slab)
                       DAMAGE_PADDING, tail, end - tail, POISON_INUSE);
 }
 
-bool kmem_debug_alloc(struct kmem_cache *s, void *object, size_t requested, unsigned long caller)
+static ALWAYS_INLINE void record(const struct kmem_cache *s, char *object, enum track_item item,
+                                 const char *action, unsigned long caller)
+{
+    if (s->track_offset)
+        track_record(track_of(s, object, item), caller);
+    if (unlikely(s->flags & SLAB_TRACE))
+        report_trace(s->name, action, object, requested_size(s, object), caller);
+}
+
+static NOINLINE bool mark_live(struct kmem_cache *s, char *object, size_t requested,
+                               unsigned long caller)
 {
     check_free((struct visit){s, object, caller, s->busy});
     if (unlikely(!has_free_link(s, object))) {
@@ -146,12 +165,23 @@ bool kmem_debug_alloc(struct kmem_cache *s, void *object, size_t requested, unsi
         paint_live(s, object, s->object_size);
         return false;
     }
-    *freeptr_word(s, object) = 0;
     paint_live(s, object, requested);
-    if (s->track_offset)
-        track_record(track_of(s, object, TRACK_ALLOC), caller);
-    if (unlikely(s->flags & SLAB_TRACE))
-        report_trace(s->name, "alloc", object, requested, caller);
+    return true;
+}
+
+bool kmem_debug_alloc(struct kmem_cache *s, void *object, size_t requested, unsigned long caller)
+{
+    size_t spare = s->object_size - requested;
+
+    if (likely(is_usual(s) && spare <= sizeof(pair) && usual_is_free(s, object) &&
+               has_free_link(s, object))) {
+        usual_paint_live(s, object, spare);
+        *requested_word(s, object) = requested;
+    } else if (!mark_live(s, object, requested, caller)) {
+        return false;
+    }
+    *freeptr_word(s, object) = 0;
+    record(s, object, TRACK_ALLOC, "alloc", caller);
     return true;
 }
 
@@ -164,30 +194,40 @@ static ALWAYS_INLINE bool is_free(const struct kmem_cache *s, const char *object
             (uint8_t)object[s->object_size] == RED_INACTIVE);
 }
 
-/* Whether an address inside the slab is a live object, whose guards it then checks. */
-static ALWAYS_INLINE bool accept(struct kmem_cache *s, const struct slab *slab, char *object,
-                                 unsigned long caller)
+static ALWAYS_INLINE bool is_object(const struct kmem_cache *s, const struct slab *slab,
+                                    const char *address)
 {
-    size_t offset = object - object_in_slot(s, slab, 0);
-    bool is_object = offset < (size_t)slab->objects * s->size && is_slot_multiple(s, offset);
+    size_t offset = address - object_in_slot(s, slab, 0);
 
-    if (unlikely(!is_object || is_free(s, object))) {
-        report_misuse(is_object ? KMEM_BUG_DOUBLE_FREE : KMEM_BUG_BAD_POINTER, s, object, caller,
-                      s->busy);
+    return offset < (size_t)slab->objects * s->size && is_slot_multiple(s, offset);
+}
+
+static NOINLINE bool accept_slowly(struct kmem_cache *s, const struct slab *slab, char *object,
+                                   unsigned long caller)
+{
+    if (unlikely(!is_object(s, slab, object) || is_free(s, object))) {
+        report_misuse(is_object(s, slab, object) ? KMEM_BUG_DOUBLE_FREE : KMEM_BUG_BAD_POINTER, s,
+                      object, caller, s->busy);
         return false;
     }
     check_live((struct visit){s, object, caller, s->busy});
     return true;
 }
 
+/* Whether an address inside the slab is a live object, whose guards it then checks. */
+static ALWAYS_INLINE bool accept(struct kmem_cache *s, const struct slab *slab, char *object,
+                                 unsigned long caller)
+{
+    return likely(is_usual(s) && is_object(s, slab, object) &&
+                  usual_is_live(s, object, s->object_size - requested_size(s, object))) ||
+           accept_slowly(s, slab, object, caller);
+}
+
 bool kmem_debug_free(struct kmem_cache *s, struct slab *slab, void *object, unsigned long caller)
 {
     if (!accept(s, slab, object, caller))
         return false;
-    if (s->track_offset)
-        track_record(track_of(s, object, TRACK_FREE), caller);
-    if (unlikely(s->flags & SLAB_TRACE))
-        report_trace(s->name, "free", object, requested_size(s, object), caller);
+    record(s, object, TRACK_FREE, "free", caller);
     paint_free(s, object);
     return !kmem_quarantine.capacity || !quarantine_hold(s, object);
 }
@@ -198,9 +238,6 @@ bool kmem_debug_resize(struct kmem_cache *s, struct slab *slab, void *object, si
     if (!accept(s, slab, object, caller))
         return false;
     paint_live(s, object, requested);
-    if (s->track_offset)
-        track_record(track_of(s, object, TRACK_ALLOC), caller);
-    if (unlikely(s->flags & SLAB_TRACE))
-        report_trace(s->name, "resize", object, requested, caller);
+    record(s, object, TRACK_ALLOC, "resize", caller);
     return true;
 }

@@ -27,12 +27,17 @@ static inline bool has_free_link(const struct kmem_cache *s, const void *object)
     return !link || chunk_of(link) == chunk_of(object);
 }
 
+static inline uint32_t *requested_word(const struct kmem_cache *s, const char *object)
+{
+    return (uint32_t *)(object + s->orig_size_offset);
+}
+
 /* What the caller asked for, as far as the slot knows. */
 static inline size_t requested_size(const struct kmem_cache *s, const char *object)
 {
     if (!s->orig_size_offset)
         return s->object_size;
-    return min_size(*(const uint32_t *)(object + s->orig_size_offset), s->object_size);
+    return min_size(*requested_word(s, object), s->object_size);
 }
 
 struct subject subject_of_slot(const struct kmem_cache *s, const char *object,

@@ -216,7 +216,8 @@ static bool count_pages(struct reading *reading, bool lists_whole)
         census->largest_free = SS_MAX(census->largest_free, (uint64_t)reading->largest);
     }
     if (census->lost_bytes && !heap->source->changing)
-        ss_note(heap->log, SS_NOTE_UNREADABLE,
+        ss_note(heap->log,
+                heap->host->ops->busy(heap->host, 0) ? SS_NOTE_IN_FLIGHT : SS_NOTE_UNREADABLE,
                 "the blocks in %" PRIu64 " bytes of SLOB's pages are unknown", census->lost_bytes);
     return true;
 }
@@ -237,9 +238,16 @@ static bool load(struct ss_heap *heap)
     return done;
 }
 
+/* Only large allocations have tracks that a reader can find. */
+static bool decode_track(const struct ss_heap *heap, const uint8_t *bytes, struct ss_track *track)
+{
+    return ss_decode_track(&((const struct slob_layout *)heap->layout)->slot, bytes, track);
+}
+
 const struct ss_allocator ss_slob = {
     .name = "slob",
     .read_layout = read_layout,
     .decode_cache = decode_cache,
+    .decode_track = decode_track,
     .load = load,
 };

@@ -39,14 +39,16 @@ static uint64_t mix(uint64_t left, uint64_t right)
     return (uint64_t)product ^ (uint64_t)(product >> 64);
 }
 
+/* The products do not wait for each other. Each pair has keys of its own, so order counts. */
 static uint64_t hash_of(const struct stack_trace *trace)
 {
-    uint64_t hash = 0x9e3779b97f4a7c15;
+    uint64_t sum = 0;
 
-    for (unsigned i = 0; i < trace->size; i += 2)
-        hash = mix(hash ^ trace->entries[i],
-                   0xd1342543de82ef95 ^ (i + 1 < trace->size ? trace->entries[i + 1] : 0));
-    return mix(hash, 0xd1342543de82ef95);
+#pragma GCC unroll 8
+    for (uint64_t i = 0; i < STACK_DEPTH; i += 2)
+        sum += mix(trace->entries[i] ^ (i + 1) * 0x9e3779b97f4a7c15,
+                   trace->entries[i + 1] ^ (i + 1) * 0xd1342543de82ef95);
+    return mix(sum, 0xd1342543de82ef95);
 }
 
 static struct stack_record *record_of(union handle_parts parts)

@@ -229,4 +229,6 @@ void unwind_stack(const struct frame_registers *start, uintptr_t caller, struct 
             trace->entries[size++] = frame.pc;
     }
     trace->size = size;
+    while (size < STACK_DEPTH)
+        trace->entries[size++] = 0;
 }

@@ -8,7 +8,7 @@
 
 struct stack_trace {
     unsigned size;
-    uintptr_t entries[STACK_DEPTH]; /* return addresses, innermost first */
+    uintptr_t entries[STACK_DEPTH]; /* return addresses, innermost first, then zeros */
 };
 
 /*
