@@ -1,7 +1,10 @@
 /* The description's header, and the facts about structures that all three allocators share. */
 #include "description.h"
 
+#include <string.h>
+
 #include "cache.h"
+#include "own.h"
 
 struct kmem_description {
     char magic[16];
@@ -76,7 +79,42 @@ DESCRIBE(
     ENUMERATOR(_SLAB_OBJECT_POISON));
 /* clang-format on */
 
+/* The variables that a reader cannot do without. None changes after the start. */
+static const char settings[][24] = {
+    "nr_cpu_ids",          "nr_node_ids",      "kmem_percpu_stride",
+    "kmem_allocator_kind", "kmem_large_flags", "slob_flags",
+};
+
+struct spare_description {
+    struct kmem_description header;
+    uint64_t settings[ARRAY_SIZE(settings)];
+    struct kmem_fact facts[];
+};
+
+/* Libraries come last in a core, so one that is cut short has only this copy. */
+static void publish_spare(void)
+{
+    size_t count = __stop_kmem_facts - __start_kmem_facts;
+    struct spare_description *spare =
+        kmem_own_alloc(sizeof(*spare) + count * sizeof(struct kmem_fact));
+
+    if (!spare)
+        return;
+    memcpy(spare->facts, __start_kmem_facts, count * sizeof(struct kmem_fact));
+    for (struct kmem_fact *fact = spare->facts; fact < spare->facts + count; fact++)
+        for (size_t i = 0; fact->kind == FACT_SYMBOL && i < ARRAY_SIZE(settings); i++)
+            if (!strcmp(fact->name, settings[i]))
+                fact->value =
+                    (uintptr_t)memcpy(&spare->settings[i], (void *)fact->value, fact->width);
+    spare->header = kmem_description;
+    strcpy(spare->header.magic, "SLABSCOPE-SPARE");
+    spare->header.facts = spare->facts;
+    spare->header.facts_end = spare->facts + count;
+    spare->header.self = &spare->header;
+}
+
 void kmem_description_publish(void)
 {
+    publish_spare();
     store_release(kmem_description.self, &kmem_description);
 }

@@ -8,6 +8,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#define LOW_GAP (64UL << 30)
+
 /* Evaluates a call into libc without touching errno: free must not, and malloc should not. */
 #define QUIETLY(call)                                                                              \
     ({                                                                                             \
@@ -22,12 +24,32 @@ size_t kmem_os_page_size(void)
     return getpagesize();
 }
 
-void *kmem_os_map(size_t size)
+static void *map_near(uintptr_t hint, size_t size)
 {
-    void *start =
-        QUIETLY(mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+    void *start = QUIETLY(
+        mmap((void *)hint, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
 
     return start == MAP_FAILED ? NULL : start;
+}
+
+void *kmem_os_map(size_t size)
+{
+    return map_near(0, size);
+}
+
+/* Downward from a place under the program, and so as random as its address. Under kmem_own_lock. */
+void *kmem_os_map_low(size_t size)
+{
+    static uintptr_t next;
+
+    if (!next) {
+        uintptr_t program = getauxval(AT_PHDR);
+
+        next =
+            (program > 2 * LOW_GAP ? program - LOW_GAP : program + LOW_GAP) & -kmem_os_page_size();
+    }
+    next -= size;
+    return map_near(next, size);
 }
 
 void *kmem_os_map_aligned(size_t size, size_t align, size_t offset)

@@ -9,6 +9,9 @@ size_t kmem_os_page_size(void);
 /* Zeroed memory, or NULL. Sizes here are multiples of the system's page size. */
 void *kmem_os_map(size_t size);
 
+/* As above, but below the heap if there is room: a core that is cut short keeps its low part. */
+void *kmem_os_map_low(size_t size);
+
 /* As above, with the address `offset` bytes into the mapping a multiple of `align`. */
 void *kmem_os_map_aligned(size_t size, size_t align, size_t offset);
 

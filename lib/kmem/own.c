@@ -32,7 +32,7 @@ DESCRIBE(SYMBOL(kmem_regions), SYMBOL(kmem_percpu_stride), STRUCT(kmem_region),
 static void *map_region(size_t size)
 {
     size = align_up(size + sizeof(struct kmem_region), kmem_os_page_size());
-    char *start = kmem_os_map(size);
+    char *start = kmem_os_map_low(size);
     if (!start)
         return NULL;
 

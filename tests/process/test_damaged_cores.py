@@ -49,7 +49,7 @@ def description(core):
 
 
 def variable(core, name):
-    fact = core.index(name.encode().ljust(48, b"\0"), description(core) - (1 << 16)) - 8
+    fact = core.index(name.encode().ljust(48, b"\0"), description(core) - (1 << 15)) - 8
     return locate(core, *struct.unpack_from("<Q", core, fact))[1]
 
 
@@ -58,19 +58,18 @@ def test_cut_in_the_header(whole, save, length):
     assert "cut short" in slabinfo("--core", save(whole[0][:length]), status=2).stderr
 
 
-def test_cut_before_the_library(whole, save):
-    core, _ = whole
-    assert "cut short" in slabinfo("--core", save(core[:len(core) // 2]), status=2).stderr
+def test_cut_before_the_allocators_memory(whole, save):
+    assert "cut short" in slabinfo("--core", save(whole[0][:8192]), status=2).stderr
 
 
-def test_cut_behind_the_library(whole, save):
+@pytest.mark.parametrize("percent", [50, 99])
+def test_cut_core_shows_what_survives(whole, save, percent):
     core, truth = whole
-    end = max(offset + size for _, _, offset, size in segments(core)
-              if offset <= description(core) + (1 << 17) and size > 0)
-    document = slabinfo_json("--core", save(core[:end - 1]), "-v", status=3)
+    document = slabinfo_json("--core", save(core[:len(core) * percent // 100]), "-v", status=3)
     assert (document["complete"], document["findings"]) == (False, [])
     assert any("cut short" in note["text"] for note in document["notes"])
-    assert cache_named(document, "conn")["live_objects"] == truth["live"]
+    live = cache_named(document, "conn")["live_objects"]
+    assert live == truth["live"] if percent == 99 else 0 < live < truth["live"]
 
 
 def test_memory_left_out_is_not_read_as_zeros(whole, save):

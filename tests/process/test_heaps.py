@@ -30,6 +30,11 @@ def test_live_objects_equal_the_programs_count(kind, setting, tmp_path):
     conn = cache_named(document, "conn")
     assert (conn["live_objects"], conn["exact"]) == (program.truth["live"], True)
     assert document["complete"]
+    (lists,) = document["lists"]
+    slabs = [slab for one in lists["lists"] for slab in one["slabs"]]
+    assert len({slab["base"] for slab in slabs}) == len(slabs) == conn["slabs"]
+    assert len(slabs) == sum(node["slabs"] for node in conn["nodes"])
+    assert sum(slab["live"] for slab in slabs) == program.truth["live"]
 
 
 def test_aliases(tracked):

@@ -62,11 +62,6 @@ const struct ss_build_id *ss_binary_id(const struct ss_binary *binary)
     return &binary->file.id;
 }
 
-unsigned ss_binary_machine(const struct ss_binary *binary)
-{
-    return binary->file.header->e_machine;
-}
-
 const struct ss_elf_file *ss_binary_debug_file(struct ss_binary *binary)
 {
     if (!binary->sought_debug && !ss_elf_file_has_dwarf(&binary->file))

@@ -28,7 +28,6 @@ bool ss_may_download(void);
 
 const char *ss_binary_path(const struct ss_binary *binary);
 const struct ss_build_id *ss_binary_id(const struct ss_binary *binary);
-unsigned ss_binary_machine(const struct ss_binary *binary); /* EM_X86_64 and so on */
 bool ss_binary_has_dwarf(struct ss_binary *binary);
 
 /* What the file loads at an address. Returns how many bytes it has from there on. Any thread. */

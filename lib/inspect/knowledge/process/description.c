@@ -17,24 +17,26 @@ struct header {
     uint64_t facts, facts_end;
 };
 
-static bool is_header(const void *bytes, uint64_t address)
-{
-    static const char magic[16] = "SLABSCOPE-KMEM";
+static const char main_magic[16] = "SLABSCOPE-KMEM", spare_magic[16] = "SLABSCOPE-SPARE";
 
-    return !memcmp(bytes, magic, sizeof(magic)) &&
+static bool is_header(const void *bytes, uint64_t address, const char *magic)
+{
+    return !memcmp(bytes, magic, sizeof(main_magic)) &&
            ss_load64((const char *)bytes + offsetof(struct header, self)) == address;
 }
 
-static uint64_t search(struct ss_source *source, const struct ss_mapping *mapping, int64_t *budget)
+static uint64_t search(struct ss_source *source, const struct ss_mapping *mapping,
+                       const char *magic, int64_t *budget)
 {
-    uint64_t size = SS_MIN(mapping->end - mapping->start, (uint64_t)MAX_SEARCH);
+    uint64_t most = magic == main_magic ? MAX_SEARCH : MAX_SEARCH_IN_ALL;
+    uint64_t size = SS_MIN(mapping->end - mapping->start, most);
     uint8_t scratch[STEP];
 
     for (uint64_t at = 0; at < size && (*budget -= STEP) > 0; at += STEP) {
         const uint8_t *page = ss_view(source, mapping->start + at, STEP, scratch);
 
         for (size_t offset = 0; page && offset < STEP; offset += HEADER_ALIGN)
-            if (is_header(page + offset, mapping->start + at + offset))
+            if (is_header(page + offset, mapping->start + at + offset, magic))
                 return mapping->start + at + offset;
     }
     return 0;
@@ -63,10 +65,21 @@ static uint64_t find_header(const struct ss_modules *modules)
 
     ss_vec_each(mapping, &process->mappings)
         if (!found && mapping->writable && is_libkmem(mapping))
-            found = search(process->source, mapping, &budget);
+            found = search(process->source, mapping, main_magic, &budget);
     ss_vec_each(mapping, &process->mappings)
         if (!found && mapping->writable && may_be_libkmem(modules, mapping))
-            found = search(process->source, mapping, &budget);
+            found = search(process->source, mapping, main_magic, &budget);
+    return found;
+}
+
+static uint64_t find_spare(struct ss_process *process)
+{
+    int64_t budget = MAX_SEARCH_IN_ALL;
+    uint64_t found = 0;
+
+    ss_vec_each(mapping, &process->mappings)
+        if (!found && mapping->writable && !mapping->path)
+            found = search(process->source, mapping, spare_magic, &budget);
     return found;
 }
 
@@ -132,12 +145,12 @@ static bool read_facts(struct ss_description *description, const struct ss_proce
     return true;
 }
 
-bool ss_description_read(struct ss_description *description, const struct ss_modules *modules)
+static bool read_at(struct ss_description *description, struct ss_process *process,
+                    uint64_t address)
 {
-    struct ss_process *process = modules->process;
     struct header header;
 
-    *description = (struct ss_description){.address = find_header(modules)};
+    *description = (struct ss_description){.address = address};
     if (!description->address ||
         !ss_read(process->source, description->address, &header, sizeof(header)))
         return explain_absence(process);
@@ -147,6 +160,34 @@ bool ss_description_read(struct ss_description *description, const struct ss_mod
                        "Use the Slabscope that came with that libkmem, or a newer one",
                        process->title, header.version, VERSION);
     return read_facts(description, process, &header);
+}
+
+/* The variables lie behind the description, and may be where the cut begins. */
+static bool has_variables(const struct ss_description *description, struct ss_source *source)
+{
+    uint8_t byte;
+
+    for (const struct ss_fact *fact = description->facts;
+         fact < description->facts + description->count; fact++)
+        if (fact->kind == SS_FACT_SYMBOL && !ss_read(source, fact->value, &byte, 1))
+            return false;
+    return true;
+}
+
+bool ss_description_read(struct ss_description *description, const struct ss_modules *modules)
+{
+    struct ss_process *process = modules->process;
+    bool found = read_at(description, process, find_header(modules));
+
+    if (!process->truncated || (found && has_variables(description, process->source)))
+        return found;
+
+    uint64_t spare = find_spare(process);
+
+    if (!spare)
+        return found;
+    ss_description_deinit(description);
+    return read_at(description, process, spare);
 }
 
 void ss_description_deinit(struct ss_description *description)
@@ -159,7 +200,7 @@ bool ss_description_in_place(const struct ss_description *description, struct ss
     struct header header;
 
     return ss_read(source, description->address, &header, sizeof(header)) &&
-           is_header(&header, description->address);
+           is_header(&header, description->address, main_magic);
 }
 
 size_t ss_first_fact(const struct ss_description *description, enum ss_fact_kind kind,
