@@ -79,8 +79,7 @@ static struct known_type *known_at(struct dwarf_types *self, ss_type_id id)
     struct known_type *known = id - 1 < self->known.count ? self->known.at[id - 1] : NULL;
     Dwarf_Die definition;
 
-    if (known && dwarf_tag(&known->die) != DW_TAG_subprogram &&
-        dwarf_hasattr(&known->die, DW_AT_declaration) && dwarf_diename(&known->die) &&
+    if (known && dwarf_hasattr(&known->die, DW_AT_declaration) && dwarf_diename(&known->die) &&
         ss_names_find(self->names, SS_NAME_TAG, dwarf_diename(&known->die), &definition) &&
         (id = intern(self, &definition, 0)))
         return self->known.at[id - 1];
@@ -164,7 +163,6 @@ static enum ss_type_kind kind_of(int tag)
         [DW_TAG_class_type] = SS_TYPE_STRUCT,
         [DW_TAG_union_type] = SS_TYPE_UNION,
         [DW_TAG_subroutine_type] = SS_TYPE_FUNCTION,
-        [DW_TAG_subprogram] = SS_TYPE_FUNCTION,
     };
 
     return (size_t)tag < SS_COUNT(kinds) ? kinds[tag] : SS_TYPE_VOID;
@@ -238,7 +236,7 @@ static void list_members(struct dwarf_types *self, struct known_type *known)
         bool is_data = (tag == DW_TAG_member || tag == DW_TAG_inheritance) &&
                        !dwarf_hasattr(&child, DW_AT_declaration);
 
-        if (!is_data && tag != DW_TAG_enumerator && tag != DW_TAG_formal_parameter)
+        if (!is_data && tag != DW_TAG_enumerator)
             continue;
 
         struct ss_member *member = ss_vec_add(&known->members);
@@ -293,16 +291,6 @@ static bool enumerator(struct ss_types *types, const char *name, int64_t *value)
            constant_in(&die, DW_AT_const_value, value);
 }
 
-static ss_type_id type_of(struct ss_types *types, const char *name)
-{
-    struct dwarf_types *self = self_of(types);
-    Dwarf_Die die;
-
-    if (!ss_names_find(self->names, SS_NAME_OBJECT, name, &die))
-        return 0;
-    return dwarf_tag(&die) == DW_TAG_subprogram ? intern(self, &die, 0) : type_in(self, &die);
-}
-
 static void free_known(void *node)
 {
     struct known_type *known = node;
@@ -326,7 +314,6 @@ static const struct ss_types_ops ops = {
     .describe = describe,
     .member = member_at,
     .enumerator = enumerator,
-    .type_of = type_of,
     .find_anywhere = find_anywhere,
     .destroy = destroy,
 };

@@ -40,9 +40,6 @@ static enum ss_name_kind kind_of(Dwarf_Die *die)
         return SS_NAME_TYPEDEF;
     case DW_TAG_enumerator:
         return SS_NAME_ENUMERATOR;
-    case DW_TAG_variable:
-    case DW_TAG_subprogram:
-        return SS_NAME_OBJECT;
     default:
         return SS_NAME_KINDS;
     }

@@ -9,7 +9,6 @@ enum ss_name_kind {
     SS_NAME_TAG, /* of a complete struct, union or enum */
     SS_NAME_TYPEDEF,
     SS_NAME_ENUMERATOR,
-    SS_NAME_OBJECT, /* a variable or function */
     SS_NAME_KINDS
 };
 

@@ -1,4 +1,6 @@
 /* A binary's ELF symbols, by name and by address. Each index is built when it is first used. */
+#include <wchar.h>
+
 #include "knowledge/dwarf/internal.h"
 
 struct placed {
@@ -12,7 +14,7 @@ struct ss_symbol_table {
     const char *names;
     size_t names_size;
     char *plain_names; /* our copy of the names, where they had versions */
-    uint32_t *hashes; /* of each name */
+    wchar_t *hashes;   /* of each name; wmemchr() scans this type quickly */
     struct placed *by_address;
     size_t placed_count;
 };
@@ -94,17 +96,22 @@ static bool hash_names(struct ss_symbol_table *table)
 bool ss_binary_address_of(struct ss_binary *binary, const char *name, uint64_t *address)
 {
     struct ss_symbol_table *table = table_of(binary);
-    uint32_t hash = ss_hash_name(name);
+    wchar_t hash = ss_hash_name(name);
+    bool found = false;
 
     if (!table || (!table->hashes && !hash_names(table)))
         return false;
     /* Global symbols come last in the table, and win over local ones. */
-    for (size_t i = table->count; i--;)
-        if (table->hashes[i] == hash && name_at(table, i) && !strcmp(name_at(table, i), name)) {
-            *address = table->symbols[i].st_value;
-            return true;
+    for (const wchar_t *at = table->hashes;
+         (at = wmemchr(at, hash, table->hashes + table->count - at)); at++) {
+        const char *its_name = name_at(table, at - table->hashes);
+
+        if (its_name && !strcmp(its_name, name)) {
+            *address = table->symbols[at - table->hashes].st_value;
+            found = true;
         }
-    return false;
+    }
+    return found;
 }
 
 /* Of several names for one place, users know the global one with the fewest underscores. */

@@ -24,8 +24,6 @@ static const char *const allocators[] = {"mm/slub.c", "mm/slab.c", "mm/slob.c", 
 static const struct ss_unit_hint hints[] = {
     {"stack_record", "lib/stackdepot.c"},
     {"handle_parts", "lib/stackdepot.c"},
-    {"stack_pools", "lib/stackdepot.c"},
-    {"stack_slabs", "lib/stackdepot.c"},
     {"kernfs_", "fs/kernfs/dir.c"},
     {"KERNFS_", "fs/kernfs/dir.c"},
     {"kfence_", "mm/kfence/core.c"},

@@ -94,11 +94,6 @@ static bool enumerator(struct ss_types *types, const char *name, int64_t *value)
     return fact;
 }
 
-static ss_type_id type_of(struct ss_types *types, const char *name)
-{
-    return ss_type_of(self_of(types)->dwarf, name);
-}
-
 static ss_type_id find_anywhere(struct ss_types *types, const char *name)
 {
     struct ss_types *dwarf = self_of(types)->dwarf;
@@ -117,7 +112,6 @@ static const struct ss_types_ops ops = {
     .describe = describe,
     .member = member_at,
     .enumerator = enumerator,
-    .type_of = type_of,
     .find_anywhere = find_anywhere,
     .destroy = destroy,
 };
