@@ -32,7 +32,7 @@ static const struct {
     {"INIT_ON_ALLOC", &kmem_settings.init_on_alloc, 0, 0, 1},
     {"INIT_ON_FREE", &kmem_settings.init_on_free, 0, 0, 1},
     {"SLAB_NUMA_NODES", &kmem_settings.numa_nodes, 0, 1, MAX_NUMNODES},
-    {"SLAB_RETAIN_MB", &kmem_settings.retain_mb, 64, 0, 1L << 24},
+    {"SLAB_RETAIN_MB", &kmem_settings.retain_mb, 48, 0, 1L << 24},
     {"SLAB_HUGE_PAGES", &kmem_settings.huge_pages, 1, 0, 1},
 };
 

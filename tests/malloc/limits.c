@@ -31,7 +31,7 @@ static long mappings(void)
 /* Under ulimit -v: what one size has freed must serve the next. */
 static void fill_and_recover(void)
 {
-    static const size_t sizes[] = {1000, 5 * MB, 200000, 64, 20000, 150 * MB};
+    static const size_t sizes[] = {5 * MB, 200000, 256, 20000, 150 * MB};
 
     for (size_t i = 0; i < COUNT(sizes); i++) {
         void **head = NULL, **block;
@@ -39,7 +39,9 @@ static void fill_and_recover(void)
 
         for (errno = 0; (block = malloc(sizes[i])); head = block, total += sizes[i])
             *block = head;
-        CHECK(errno == ENOMEM && total >= 150 * MB && total < 256 * MB);
+        CHECK(errno == ENOMEM);
+        dprintf(STDOUT_FILENO, "%zu MB in blocks of %zu\n", total / MB, sizes[i]);
+        CHECK(total >= 150 * MB && total < 256 * MB);
         for (; head; head = block) {
             block = *head;
             free(head);

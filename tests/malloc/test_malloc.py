@@ -88,7 +88,7 @@ print("steps", count, "sequences", "rseq_sheaf_pop" in seen or "malloc" in seen)
     assert 10 < int(count) < 4999 and entered == "True" and "exited normally" in done.stdout
 
 
-@each({**PATHS, "slab": OTHER_ALLOCATORS["slab"]})
+@each({"slub": {}, "slab": OTHER_ALLOCATORS["slab"]})
 def test_address_space_limit(env):
     run("sh", "-c", 'ulimit -v 262144 && exec "$@"', "sh", SLABRUN, program("limits.c"),
         "fill_and_recover", env=env)

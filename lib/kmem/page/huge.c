@@ -31,7 +31,7 @@ static char *end_of(const struct kmem_huge *huge)
 
 static size_t mapping_size(size_t size)
 {
-    return align_up(size, kmem_os_page_size()) + kmem_os_page_size();
+    return align_up(max_size(size, 1), kmem_os_page_size()) + kmem_os_page_size();
 }
 
 static void set_extent(struct kmem_huge *huge, size_t mapped)

@@ -23,7 +23,7 @@ struct kmem_page_counts kmem_page_counts;
 /* In pages. */
 static struct {
     size_t limit;      /* SLAB_RETAIN_MB */
-    size_t extra;      /* earned on top of the limit, up to three times as much */
+    size_t extra;      /* earned on top of the limit, up to four times as much */
     size_t purged;     /* and not yet taken back */
     size_t resident;   /* used and dirty, after the last call */
     size_t peak_used;
@@ -68,7 +68,7 @@ static void after_growing(void)
 
     retention.resident = resident;
     retention.purged -= taken_back;
-    retention.extra = min_size(retention.extra + taken_back, 3 * retention.limit);
+    retention.extra = min_size(retention.extra + taken_back, 4 * retention.limit);
     retention.peak_used = max_size(retention.peak_used, kmem_page_counts.used);
 
     size_t slack = retention.peak_slack + retention.peak_used / 32;
@@ -81,9 +81,14 @@ static struct slab *from_chunks(unsigned int nr_pages, unsigned int align_order,
 {
     struct slab *block = kmem_buddy_alloc(nr_pages, align_order, node);
 
-    if (!block && kmem_buddy_grow(node, huge_pages))
-        block = kmem_buddy_alloc(nr_pages, align_order, node);
-    return block;
+    if (block)
+        return block;
+    if (kmem_buddy_grow(node, huge_pages))
+        return kmem_buddy_alloc(nr_pages, align_order, node);
+    /* Address space is scarce, and what is retained would be missed by every other mmap. */
+    retention.limit = min_size(retention.limit, CHUNK_PAGES);
+    retention.extra = 0;
+    return NULL;
 }
 
 static struct slab *finish_alloc(struct slab *block)

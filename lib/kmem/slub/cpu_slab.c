@@ -72,7 +72,7 @@ static void deactivate(struct kmem_cache *s, struct kmem_cache_cpu *c)
 {
     struct slab *slab = c->slab;
     struct slab_state state = slab_read(slab);
-    struct chain chain = {.head = c->freelist};
+    struct chain chain = {.head = READ_ONCE(c->freelist)};
 
     for (void *object = chain.head; object; object = next_free(s, slab, object)) {
         /* More than the slab has handed out: a double free has made a cycle. */
@@ -140,7 +140,7 @@ static bool reload(struct kmem_cache *s, struct kmem_cache_cpu *c, int node, boo
             stat(s, ALLOC_NODE_MISMATCH);
             deactivate(s, c);
         }
-        if (c->freelist)
+        if (READ_ONCE(c->freelist))
             return true;
         if (c->slab && take_freelist(s, c)) {
             stat_add(s, ALLOC_REFILL, same_slab);
@@ -161,7 +161,7 @@ size_t slub_take_objects(struct kmem_cache *s, int node, size_t needed, size_t c
     flip_tid(c);
     while (taken < count && reload(s, c, node, taken < needed)) {
         const struct slab *slab = c->slab;
-        void *object = c->freelist;
+        void *object = READ_ONCE(c->freelist);
 
         for (; object && taken < count; object = next_free(s, slab, object))
             objects[taken++] = object;
@@ -194,12 +194,14 @@ void slub_cpu_free(struct kmem_cache *s, struct slab *slab, void *object)
         slub_free_chain(s, slab, (struct chain){object, object, 1});
 }
 
-void slub_return_objects(struct kmem_cache *s, size_t count, void **objects)
+size_t slub_return_objects(struct kmem_cache *s, size_t count, void **objects)
 {
+    size_t chains = 0;
+
     /* Each slab's swap waits for the links before it, so fetch all their lines at once. */
     for (size_t i = 0; i < count; i++)
         __builtin_prefetch(freeptr_word(s, objects[i]), 1);
-    while (count) {
+    for (; count; chains++) {
         void *object = objects[--count];
         struct slab *slab = virt_to_slab(object);
         uintptr_t start = (uintptr_t)slab->address, bytes = slab_bytes(slab);
@@ -218,6 +220,7 @@ void slub_return_objects(struct kmem_cache *s, size_t count, void **objects)
         }
         slub_free_chain(s, slab, chain);
     }
+    return chains;
 }
 
 void slub_flush_cpu(struct kmem_cache *s, unsigned int cpu)

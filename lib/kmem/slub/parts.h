@@ -107,8 +107,8 @@ void slub_cpu_free(struct kmem_cache *s, struct slab *slab, void *object);
 /* Takes up to `count` objects, but makes a new slab only for the first `needed`. */
 size_t slub_take_objects(struct kmem_cache *s, int node, size_t needed, size_t count,
                          void **objects);
-/* Returns objects to their slabs. Overwrites the array. */
-void slub_return_objects(struct kmem_cache *s, size_t count, void **objects);
+/* Returns objects to their slabs, and says in how many chains. Overwrites the array. */
+size_t slub_return_objects(struct kmem_cache *s, size_t count, void **objects);
 void slub_flush_cpu(struct kmem_cache *s, unsigned int cpu);
 
 /* sheaf.c */

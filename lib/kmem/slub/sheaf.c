@@ -14,6 +14,7 @@
 /*
  * Each object in a sheaf pins a slab. A barn that turns this many sheaves away with nobody asking
  * for one sees the program let go of its memory: it empties, and stays shut until it is asked.
+ * Meanwhile sheaves of scattered objects are kept short, as their batches save nothing anyway.
  */
 #define BARN_PATIENCE 32
 
@@ -31,19 +32,19 @@ static struct slab_sheaf *new_sheaf(struct kmem_cache *s)
 
     if (sheaf) {
         sheaf->cache = s;
-        sheaf->capacity = s->sheaf_capacity;
         stat(s, SHEAF_ALLOC);
     }
     return sheaf;
 }
 
-static void flush_sheaf(struct kmem_cache *s, struct slab_sheaf *sheaf)
+/* Returns whether most of the objects were each of another slab. */
+static bool flush_sheaf(struct kmem_cache *s, struct slab_sheaf *sheaf)
 {
     unsigned int size = sheaf->size;
 
     sheaf->size = 0;
     stat_add(s, SHEAF_FLUSH, size);
-    slub_return_objects(s, size, sheaf->objects);
+    return slub_return_objects(s, size, sheaf->objects) > size / 2;
 }
 
 static void drop_sheaf(struct kmem_cache *s, struct slab_sheaf *sheaf)
@@ -110,12 +111,13 @@ static bool trade_for_full(struct kmem_cache *s, struct slub_percpu_sheaves *pcs
 }
 
 /* Trades the full spare for an empty one. */
-static bool trade_for_empty(struct kmem_cache *s, struct slub_percpu_sheaves *pcs)
+static bool trade_for_empty(struct kmem_cache *s, struct slub_percpu_sheaves *pcs, bool *shut)
 {
     struct node_barn *barn = lock_barn(s);
     struct slab_sheaf *empty = NULL;
 
-    if (barn->refusals < BARN_PATIENCE) {
+    *shut = barn->refusals == BARN_PATIENCE;
+    if (!*shut) {
         if (barn->nr_full < BARN_SHEAVES) {
             empty = barn_get(&barn->sheaves_empty, &barn->nr_empty);
             empty = empty ? empty : new_sheaf(s);
@@ -142,10 +144,11 @@ static void swap_sheaves(struct slub_percpu_sheaves *pcs)
 
 static bool refill_main(struct kmem_cache *s, struct slab_sheaf *main)
 {
-    unsigned int size = slub_take_objects(s, NUMA_NO_NODE, 1, main->capacity, main->objects);
+    unsigned int size = slub_take_objects(s, NUMA_NO_NODE, 1, s->sheaf_capacity, main->objects);
 
     for (unsigned int i = 0; kmem_cache_debug(s) && i < size; i++)
         set_freepointer(s, main->objects[i], NULL);
+    main->capacity = s->sheaf_capacity;
     main->size = size;
     stat_add(s, SHEAF_REFILL, size);
     return size;
@@ -153,12 +156,15 @@ static bool refill_main(struct kmem_cache *s, struct slab_sheaf *main)
 
 static bool make_room(struct kmem_cache *s, struct slub_percpu_sheaves *pcs)
 {
+    bool shut = false, keep_short = false;
+
     if (!pcs->spare)
         pcs->spare = new_sheaf(s);
-    else if (pcs->spare->size && !trade_for_empty(s, pcs))
-        flush_sheaf(s, pcs->spare);
+    else if (pcs->spare->size && !trade_for_empty(s, pcs, &shut))
+        keep_short = flush_sheaf(s, pcs->spare) && shut;
     if (!pcs->spare)
         return false;
+    pcs->spare->capacity = keep_short ? max_size(s->sheaf_capacity / 6, 2) : s->sheaf_capacity;
     swap_sheaves(pcs);
     return true;
 }

@@ -96,7 +96,9 @@ static void *try_alloc(struct kmem_cache *s, int node)
         return slub_cpu_alloc(s, node);
     if (!kmem_has_rseq || !rseq_sheaf_pop(s->cpu_sheaves, &object))
         object = slub_sheaf_alloc(s);
-    stat_add(s, ALLOC_PCS, object != NULL);
+    if (unlikely(!object))
+        return slub_cpu_alloc(s, node); /* there may be memory for objects, but none for a sheaf */
+    stat(s, ALLOC_PCS);
     return object;
 }
 
@@ -136,6 +138,11 @@ static size_t slub_alloc_bulk(struct kmem_cache *s, size_t count, void **objects
     return taken;
 }
 
+static void slub_free_bulk(struct kmem_cache *s, size_t count, void **objects)
+{
+    slub_return_objects(s, count, objects);
+}
+
 /* No thread holds locks of two caches, so one cache after the other is in order. */
 static void slub_each_lock(kmem_lock_action *action)
 {
@@ -165,7 +172,7 @@ const struct kmem_allocator kmem_slub = {
     .alloc = slub_alloc,
     .free = slub_free,
     .alloc_bulk = slub_alloc_bulk,
-    .free_bulk = slub_return_objects,
+    .free_bulk = slub_free_bulk,
     .attribute = slub_attribute,
     .each_lock = slub_each_lock,
 };
