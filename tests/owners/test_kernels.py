@@ -1,4 +1,6 @@
 """The owner views on real kernels, against what a module and a shell planted there."""
+import re
+
 import pytest
 from kernel import dump
 from support import slabinfo, slabinfo_json
@@ -121,3 +123,18 @@ def test_files_are_charged_to_the_cgroups_that_made_them(kernel, owners):
         group["path"]: group["files"] for group in named}
     assert sorted(inodes(c) for c in cgroups if not c["path"]) == [
         group["files"] for group in planted if group not in named]
+
+
+@pytest.mark.kernels
+def test_profiling_tags_count_what_the_kernel_counts():
+    tagged = dump("6.12-tags", "tags")
+    groups = slabinfo_json(*source(tagged, dwarf=True), "--users")["users"]
+    counted = {}
+    for group in groups:
+        if group["basis"] == "tag" and "[plant]" in group["stack"][0]:
+            counted[group["stack"][0]] = counted.get(group["stack"][0], 0) + group["objects"]
+    reported = {f"{function} [plant] ({place})": int(calls) for calls, place, function in re.findall(
+        r"^ *\d+ +(\d+) (\S+owners\.c:\d+) \[plant\] func:(\w+)", tagged.truth["allocinfo"], re.M)}
+    assert len(reported) >= 3 and reported.items() <= counted.items()
+    top = slabinfo_json(*source(tagged, dwarf=True), "--leaks", status=1)["leaks"][0]
+    assert top["basis"] == "tag" and top["stack"][0].startswith("plant_leak ")

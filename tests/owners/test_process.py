@@ -1,6 +1,7 @@
 """--objects, --users, --refs and --leaks on a process with a known heap, and on its core."""
 import json
 import re
+import struct
 import subprocess
 from pathlib import Path
 from types import SimpleNamespace
@@ -197,3 +198,18 @@ def test_leaks_are_the_two_lost_links(zoo):
             for leak in leaks] == [(zoo.lost, True, "link", 1, 64),
                                    (zoo.held_by_lost, False, "link", 1, 64)]
     assert slabinfo_json(*zoo.source, "--leaks", "^animal$")["leaks"] == []
+
+
+def test_a_cut_core_yields_only_candidates(tmp_path):
+    with started([compile_program(Path(__file__).parent / "zoo.c")], folder=tmp_path) as process:
+        core = any_core(process, tmp_path / "core")
+    image = bytearray(core.read_bytes())
+    # The last writable segment is the first thread's stack: move it past the end of the file.
+    table, count = struct.unpack_from("<Q16xH", image, 32)
+    header = max(at for at in range(table, table + 56 * count, 56)
+                 if struct.unpack_from("<II", image, at) == (1, 6))
+    struct.pack_into("<Q", image, header + 8, len(image))
+    core.write_bytes(image)
+    document = slabinfo_json("--core", core, "--leaks", status=3)
+    assert document["leaks"] and document["candidates"] and not document["complete"]
+    assert "only candidates" in slabinfo("--core", core, "--leaks", status=3).stdout

@@ -114,6 +114,8 @@ static bool report(struct search *search, json_t *document)
 {
     const struct ss_graph *graph = search->graph;
     json_t *leaks = json_array(), *suppressed = json_array();
+    /* The pointer that holds an object may lie in what could not be read. */
+    bool whole = !search->query->log->incomplete;
 
     ss_vec_each(suppression, &search->suppressions.list)
         if (suppression->objects)
@@ -123,11 +125,13 @@ static bool report(struct search *search, json_t *document)
                                                         (json_int_t)suppression->bytes));
     json_object_set_new(document, "leaks", leaks);
     json_object_set_new(document, "suppressed", suppressed);
-    json_object_set_new(document, "candidates", json_boolean(graph->heap->host->is_kernel));
+    json_object_set_new(
+        document, "candidates",
+        json_boolean(graph->heap->host->is_kernel || graph->heap->source->changing || !whole));
     json_object_set_new(document, "root_bytes",
                         json_integer(graph->root_bytes - graph->absent_bytes));
     json_object_set_new(document, "absent_root_bytes", json_integer(graph->absent_bytes));
-    search->query->found = search->direct.table.count || search->indirect.table.count;
+    search->query->found = whole && (search->direct.table.count || search->indirect.table.count);
     return report_kind(&search->direct, leaks, true) &&
            report_kind(&search->indirect, leaks, false);
 }
@@ -185,7 +189,7 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     struct total direct = print_kind(query, document, out, true);
     struct total indirect = print_kind(query, document, out, false);
     long long objects = direct.objects + indirect.objects;
-    bool candidates = ss_flag(document, "candidates");
+    bool candidates = ss_flag(document, "candidates"), whole = ss_flag(document, "complete");
     const json_t *item;
 
     ss_json_each(item, json_object_get(document, "suppressed"))
@@ -193,7 +197,8 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
                 SS_BYTES(ss_number(item, "bytes")), ss_number(item, "objects"),
                 ss_plural(ss_number(item, "objects")));
     if (!objects) {
-        fprintf(out, "No %s found.\n", candidates ? "leak candidates" : "leaks");
+        fprintf(out, "No %s found%s.\n", candidates ? "leak candidates" : "leaks",
+                whole ? "" : " in what could be read");
         return;
     }
     fprintf(out, "%s in %lld unreachable object%s: %lld direct, %lld indirect.\n",
@@ -201,10 +206,10 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
             indirect.objects);
     if (!direct.objects)
         fputs("Each is held by another unreachable object, as in a cycle.\n", out);
-    if (candidates)
-        fputs("These are candidates: a kernel also holds objects by physical address, by index "
-              "and in devices.\n",
-              out);
+    if (!whole)
+        fputs("These are only candidates: what could not be read may point to them.\n", out);
+    else if (candidates)
+        fputs("These are candidates: a scan misses pointers that are disguised, or move.\n", out);
     else if (ss_number(document, "absent_root_bytes"))
         fprintf(out, "%s of writable memory is not in the source (never written, or left out).\n",
                 SS_BYTES(ss_number(document, "absent_root_bytes")));

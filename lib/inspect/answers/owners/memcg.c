@@ -132,7 +132,8 @@ static bool report(struct tally *tally, json_t *document)
                               json_pack("{so sI sI so}", "cache",
                                         ss_json_text(tally->heap->caches.at[share->key.low].name),
                                         "objects", (json_int_t)share->objects, "bytes",
-                                        (json_int_t)share->bytes, "example", ss_json_address(share->example)));
+                                        (json_int_t)share->bytes, "example",
+                                        ss_json_address(share->example)));
     }
     qsort(items, list->count, sizeof(*items), largest_cgroup);
     for (size_t i = 0; i < list->count; i++)
@@ -190,7 +191,8 @@ static void print_cgroup(FILE *out, const json_t *cgroup, size_t most_caches)
         print_figures(out, cache);
         fprintf(out, "  %s", ss_string(cache, "cache"));
         /* Where the name is lost, the objects themselves are the only lead. */
-        fprintf(out, *ss_string(cgroup, "path") ? "\n" : ", such as %s\n", ss_string(cache, "example"));
+        fprintf(out, *ss_string(cgroup, "path") ? "\n" : ", such as %s\n",
+                ss_string(cache, "example"));
     }
 }
 

@@ -43,7 +43,9 @@ void ss_describe_node(struct ss_places *places, uint32_t node, json_t *into)
     json_object_set_new(into, "size", json_integer(ss_object_size(&object)));
     json_object_set_new(into, "state", json_string(ss_state_name(object.state)));
     json_object_set_new(into, "alloc", track_of(heap, &object, SS_PART_ALLOC_TRACK));
-    json_object_set_new(into, "free", object.state == SS_LIVE ? json_null() : track_of(heap, &object, SS_PART_FREE_TRACK));
+    json_object_set_new(into, "free",
+                        object.state == SS_LIVE ? json_null()
+                                                : track_of(heap, &object, SS_PART_FREE_TRACK));
 }
 
 static json_t *in_object(struct ss_places *places, uint64_t address)

@@ -57,8 +57,7 @@ static json_t *describe_path(struct ss_places *places, uint64_t length)
             break;
         }
 
-        json_t *item =
-            describe_link(places, &link, ss_payload_of(&graph->blocks, node).start);
+        json_t *item = describe_link(places, &link, ss_payload_of(&graph->blocks, node).start);
 
         json_object_set_new(item, "step", json_integer(length - step));
         if (link.root)
@@ -130,13 +129,13 @@ static void print_link(FILE *out, const json_t *link, bool with_target)
                 ss_number(link, "near_offset"), ss_string(link, "near"));
 }
 
-static void print_path(FILE *out, const json_t *refs)
+static void print_path(FILE *out, const json_t *refs, bool whole)
 {
     long long length = ss_number(refs, "path_length"), expected = 1;
     const json_t *link;
 
     if (!length) {
-        fputs("\nNo root leads to it.\n", out);
+        fprintf(out, "\nNo root leads to it%s.\n", whole ? "" : " in what could be read");
         return;
     }
     fprintf(out, "\nA shortest path from a root, in %lld step%s:\n", length, ss_plural(length));
@@ -162,7 +161,8 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
         fprintf(out, "%s is in no object, so only that very address is searched for\n",
                 ss_string(refs, "address"));
     ss_print_tracks(out, 2, refs);
-    fprintf(out, "\n%lld word%s elsewhere point%s to it%s\n", count, ss_plural(count), count == 1 ? "s" : "", count ? ":" : ".");
+    fprintf(out, "\n%lld word%s elsewhere point%s to it%s\n", count, ss_plural(count),
+            count == 1 ? "s" : "", count ? ":" : ".");
     ss_json_each(link, json_object_get(refs, "pointers"))
         if (link_index < limit)
             print_link(out, link, false);
@@ -170,7 +170,7 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     if (count > SS_MAX_REFERENCES)
         fprintf(out, "Only %d of them were kept.\n", SS_MAX_REFERENCES);
     if (*object)
-        print_path(out, refs);
+        print_path(out, refs, ss_flag(document, "complete"));
 }
 
 const struct ss_view ss_refs_view = {.name = "refs", .build = build, .print = print};

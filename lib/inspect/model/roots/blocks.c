@@ -41,7 +41,8 @@ static void add_block(struct ss_blocks *blocks, const struct ss_heap *heap, size
                       struct extent extent)
 {
     bool is_slab = index < heap->slabs.count;
-    size_t grid = is_slab ? heap->slabs.at[index].cache : heap->caches.count + index - heap->slabs.count;
+    size_t grid =
+        is_slab ? heap->slabs.at[index].cache : heap->caches.count + index - heap->slabs.count;
     uint32_t pitch = is_slab ? heap->caches.at[grid].size : 0;
 
     blocks->at[index] = (struct ss_block){extent.first, blocks->nodes, grid};
@@ -84,7 +85,8 @@ static bool number_objects(struct ss_blocks *blocks, const struct ss_heap *heap)
 
         add_block(blocks, heap, i, extent);
         if (blocks->nodes >= MAX_NODES)
-            return ss_fail(heap->log, "the heap has more than %d objects, too many to trace", MAX_NODES);
+            return ss_fail(heap->log, "the heap has more than %d objects, too many to trace",
+                           MAX_NODES);
         if (!extent.base) /* a guarded object that was never used */
             continue;
         low = SS_MIN(low, extent.base & -(uint64_t)heap->host->page_size);
@@ -105,7 +107,8 @@ bool ss_blocks_init(struct ss_blocks *blocks, const struct ss_heap *heap)
         .page_shift = __builtin_ctz(heap->host->page_size),
     };
     blocks->at = calloc(blocks->count + 1, sizeof(*blocks->at));
-    blocks->grids = calloc(heap->caches.count + blocks->count - heap->slabs.count + 1, sizeof(*blocks->grids));
+    blocks->grids =
+        calloc(heap->caches.count + blocks->count - heap->slabs.count + 1, sizeof(*blocks->grids));
     if (!blocks->at || !blocks->grids)
         return ss_no_memory(heap->log);
     if (!number_objects(blocks, heap))
@@ -148,5 +151,6 @@ struct ss_payload ss_payload_of(const struct ss_blocks *blocks, uint32_t node)
     const struct ss_block *block = ss_block_of(blocks, node);
     const struct ss_grid *grid = &blocks->grids[block->grid];
 
-    return (struct ss_payload){block->first + (uint64_t)(node - block->node) * grid->pitch, grid->size};
+    return (struct ss_payload){block->first + (uint64_t)(node - block->node) * grid->pitch,
+                               grid->size};
 }

@@ -50,7 +50,8 @@ enum {
     ROUND = 1 << 18
 };
 
-/* Nodes whose edges have yet to be followed. Only the pages that the widest level needs are used. */
+/* Nodes whose edges have yet to be followed. Only the pages that the widest level needs are used.
+ */
 struct queue {
     uint32_t *at;
     uint32_t head, tail;

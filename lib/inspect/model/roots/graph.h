@@ -53,7 +53,8 @@ struct ss_graph {
 struct ss_graph *ss_graph_create(struct ss_heap *heap);
 void ss_graph_destroy(struct ss_graph *graph);
 
-/* Before the scan: collect the words that point into a range from outside, and find a path to it. */
+/* Before the scan: collect the words that point into a range from outside, and find a path to it.
+ */
 bool ss_graph_set_goal(struct ss_graph *graph, uint64_t start, uint64_t bytes);
 bool ss_graph_scan(struct ss_graph *graph);
 

@@ -51,7 +51,8 @@ static void find_exit(struct process *process)
     uint64_t address, word;
     uint32_t id;
 
-    if (process->source->arch != SS_X86_64 || !ss_address_of(symbols, "kmem_exiting_thread", &address) ||
+    if (process->source->arch != SS_X86_64 ||
+        !ss_address_of(symbols, "kmem_exiting_thread", &address) ||
         !ss_read32(process->source, address, &id))
         return;
     for (size_t i = 0; i < process->thread_count; i++)
@@ -82,7 +83,9 @@ static bool add_registers(const struct process *process, const struct ss_thread 
     size_t count = thread->register_count;
 
     if (thread == process->exiting)
-        return ss_add_root(process->roots, (struct ss_root){.kind = SS_ROOT_STACK, .owner = thread->id}, process->saved_registers, process->saved_registers + X86_SAVED_REGISTERS);
+        return ss_add_root(
+            process->roots, (struct ss_root){.kind = SS_ROOT_STACK, .owner = thread->id},
+            process->saved_registers, process->saved_registers + X86_SAVED_REGISTERS);
     if (in_system_call(process->source, thread))
         while (count && !strncmp(thread->register_names[count - 1], "xmm", 3))
             count--;

@@ -179,8 +179,8 @@ static bool scan_single(void *arg, size_t index, unsigned worker)
     }
     scanner->root = NULL;
     scanner->from = block->node;
-    if (size > skew && !scan_range(scanner, &(struct ss_root){.start = block->first + skew,
-                                                                     .bytes = size - skew}))
+    if (size > skew &&
+        !scan_range(scanner, &(struct ss_root){.start = block->first + skew, .bytes = size - skew}))
         return false;
     ss_edges_close(&scan->graph->edges, &scanner->writer, block->node);
     return true;
@@ -203,7 +203,8 @@ static bool scan_roots(struct scan *scan)
         scan->roots = &roots->list.at[first];
         while (end < roots->list.count && roots->list.at[end].kind == scan->roots->kind)
             end++;
-        if (!ss_parallel(roots->heap->log, "scanning roots", end - first, roots->heap->source->concurrent, scan_root, scan))
+        if (!ss_parallel(roots->heap->log, "scanning roots", end - first,
+                         roots->heap->source->concurrent, scan_root, scan))
             return false;
     }
     return true;
@@ -220,8 +221,6 @@ static bool scan_all(struct scan *scan)
                        heap->source->concurrent, scan_single, scan);
 }
 
-
-
 bool ss_graph_scan(struct ss_graph *graph)
 {
     struct ss_host *host = graph->heap->host;
@@ -230,7 +229,7 @@ bool ss_graph_scan(struct ss_graph *graph)
 
     if (!(host->is_kernel ? ss_find_kernel_roots : ss_find_process_roots)(&graph->roots))
         return false;
-    
+
     if (host->is_kernel) {
         scan.sheaf_cache = ss_field(host->types, "slab_sheaf", "cache");
         scan.sheaf_objects = ss_field(host->types, "slab_sheaf", "objects");
