@@ -18,7 +18,7 @@ struct ss_process {
     char program[17]; /* as in /proc/PID/comm; may be empty */
     pid_t pid;        /* if it runs on this machine; else 0 */
     bool truncated;
-    bool lacks_paths; /* a core that was cut, or written by an emulator */
+    bool lacks_paths;                   /* a core that was cut, or written by an emulator */
     SS_VEC(struct ss_mapping) mappings; /* in address order, without overlaps */
 
     /* Reads the mappings again; NULL for a core. Fails once the process has ended. */
