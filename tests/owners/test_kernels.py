@@ -89,7 +89,8 @@ def test_the_top_group_of_a_merged_cache_leads_to_its_greedy_user(owners):
     for group, entry in zip(groups, planted, strict=True):
         first = group["contents"][0]
         assert group["inferred"] and group["objects"] == entry["objects"]
-        assert names(owners, first["symbol"], entry["symbol"]) and first["offset"] == entry["offset"]
+        assert names(owners, first["symbol"], entry["symbol"])
+        assert first["offset"] == entry["offset"]
 
 
 def test_refs_follow_the_chain_from_its_global(owners):
@@ -133,8 +134,9 @@ def test_profiling_tags_count_what_the_kernel_counts():
     for group in groups:
         if group["basis"] == "tag" and "[plant]" in group["stack"][0]:
             counted[group["stack"][0]] = counted.get(group["stack"][0], 0) + group["objects"]
-    reported = {f"{function} [plant] ({place})": int(calls) for calls, place, function in re.findall(
-        r"^ *\d+ +(\d+) (\S+owners\.c:\d+) \[plant\] func:(\w+)", tagged.truth["allocinfo"], re.M)}
+    sites = re.findall(r"^ *\d+ +(\d+) (\S*owners\.c:\d+) \[plant\] func:(\w+)",
+                       tagged.truth["allocinfo"], re.M)
+    reported = {f"{function} [plant] ({place})": int(calls) for calls, place, function in sites}
     assert len(reported) >= 3 and reported.items() <= counted.items()
     top = slabinfo_json(*source(tagged, dwarf=True), "--leaks", status=1)["leaks"][0]
     assert top["basis"] == "tag" and top["stack"][0].startswith("plant_leak ")
