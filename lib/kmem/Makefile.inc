@@ -1,6 +1,7 @@
 pkginclude_HEADERS += lib/include/slabscope/kmem.h
 lib_LTLIBRARIES += %D%/libkmem.la
 EXTRA_DIST += %D%/libkmem.map
+dist_man_MANS += docs/man/kmem.3
 
 # The compiler must not turn the allocator's own code into calls of malloc or calloc.
 ALLOCATOR_CFLAGS = $(AM_CFLAGS) -fno-semantic-interposition -fno-plt -fno-builtin-malloc \

@@ -11,3 +11,6 @@ EXTRA_%C%_libkmem_malloc_la_DEPENDENCIES = %D%/libkmem-malloc.map
 bin_PROGRAMS += %D%/slabrun
 %C%_slabrun_SOURCES = %D%/slabrun.c %D%/slabrun.h %D%/supervise.c
 %C%_slabrun_CPPFLAGS = $(AM_CPPFLAGS) -DLIBDIR='"$(libdir)"' -DBINDIR='"$(bindir)"'
+
+dist_man_MANS += docs/man/slabrun.1
+dist_completion_DATA += %D%/completion/slabrun

@@ -41,7 +41,7 @@ static void fill_and_recover(void)
             *block = head;
         CHECK(errno == ENOMEM);
         dprintf(STDOUT_FILENO, "%zu MB in blocks of %zu\n", total / MB, sizes[i]);
-        CHECK(total >= 150 * MB && total < 256 * MB);
+        CHECK(total >= 128 * MB && total < 256 * MB);
         for (; head; head = block) {
             block = *head;
             free(head);

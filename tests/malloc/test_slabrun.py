@@ -71,3 +71,11 @@ def test_a_moved_tree_with_a_space_in_its_name(tmp_path):
         shutil.copytree(STAGE / folder, moved / folder, symlinks=True)
     maps = run(moved / "bin/slabrun", "cat", "/proc/self/maps").stdout
     assert f"{moved}/lib/libkmem-malloc.so" in maps and f"{moved}/lib/libkmem.so" in maps
+
+
+@pytest.mark.parametrize("line, expected", [
+    ("--le", "--leaks"), ("-a slo", "slob"), ("--debug = FZP", "FZPU"), ("-d U -- sor", "sort")])
+def test_completion(line, expected):
+    script = (f". {STAGE}/share/bash-completion/completions/slabrun; COMP_WORDS=(slabrun {line});"
+              'COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _slabrun; echo "${COMPREPLY[@]}"')
+    assert expected in run("bash", "-c", script).stdout.split()

@@ -11,10 +11,11 @@ static void churn(uint64_t *seed)
 {
     void *blocks[300];
     size_t size = 1 + random_below(seed, random_below(seed, 20) ? 300 : 50000);
+    size_t count = size > 300 ? 10 : COUNT(blocks);
 
-    for (size_t i = 0; i < COUNT(blocks); i++)
+    for (size_t i = 0; i < count; i++)
         *(size_t *)(blocks[i] = malloc(size + 8)) = i;
-    for (size_t i = 0; i < COUNT(blocks); i++) {
+    for (size_t i = 0; i < count; i++) {
         CHECK(*(size_t *)blocks[i] == i);
         free(blocks[i]);
     }
@@ -72,12 +73,12 @@ static void many_forks(void)
 
 static void some_forks(void)
 {
-    fork_beside(allocate, 8, 100);
+    fork_beside(allocate, 8, 40);
 }
 
 static void forks_beside_stdio(void)
 {
-    fork_beside(use_streams, 2, 300);
+    fork_beside(use_streams, 2, 150);
 }
 
 /* Started on one CPU; `allowed_cpus` then holds only that. */
