@@ -17,13 +17,15 @@ class Peer:
     report: str  # a pattern for its standard error; a plain crash is no catch
 
     def catches(self, case: Case, folder: Path, twin: bool = False) -> bool:
-        program = folder / f"{case.name}{''.join(self.flags)}.peer"
+        program = folder / f"{case.name}.{self.name if self.flags else 'plain'}"
         if not program.exists():
             case.build(program, ["-DCORPUS_WITHOUT_LIBKMEM", *self.flags])
         done = subprocess.run([*self.launcher, program, *["twin"] * twin], cwd=folder,
                               env={"PATH": os.environ["PATH"]}, stdin=subprocess.DEVNULL,
                               capture_output=True, text=True, errors="replace",
                               timeout=processes.PATIENCE)
+        if twin and not done.stdout.startswith("0x"):
+            raise RuntimeError(f"{case.name} does not run under {self.name}: {done.stderr}")
         return bool(re.search(self.report, done.stderr))
 
 

@@ -39,8 +39,9 @@ def process_row(case: Case, stage: Path) -> Row:
         folder = Path(name)
         program = case.build_on_libkmem(stage, folder)
         for allocator in ALLOCATORS:
-            outcome = trial.run_case(case, program, stage, allocator)
-            twin = trial.run_case(case, program, stage, allocator, twin=True)
+            core = allocator == "slub"
+            outcome = trial.run_case(case, program, stage, allocator, core=core)
+            twin = trial.run_case(case, program, stage, allocator, twin=True, core=core)
             surprises += [f"{case.name} on {allocator}: {text}" for text in
                           trial.surprises(case, allocator, outcome) + trial.false_alarms(twin)]
             if allocator == "slub":

@@ -10,11 +10,13 @@
 
 static void scenario(bool faulty)
 {
-    volatile long *account = calloc(4, sizeof(*account));
+    long *account = calloc(4, sizeof(*account));
+    volatile long balance;
 
     if (faulty)
-        free((void *)account);
-    (void)account[2];
-    checkpoint((void *)account);
+        free(account);
+    balance = account[2];
+    (void)balance;
+    checkpoint(account);
     churn(4 * sizeof(*account));
 }
