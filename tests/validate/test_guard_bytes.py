@@ -7,7 +7,8 @@ import struct
 import pytest
 
 from support import slabinfo, slabinfo_json
-from support.cores import Core, core_of
+from support.cores import Core, core_of, program
+from support.processes import started
 
 FLIPS = 60
 
@@ -141,3 +142,9 @@ def test_a_flood_in_one_cache_is_cut_short_and_hides_no_other(sound, core):
     assert sorted(finding["cache"] for finding in document["findings"]) == (
         ["shape-1000"] + ["shape-24"] * 9)
     assert len(findings(core, "shape-1000")) == 1
+
+
+def test_a_heap_that_is_damaged_everywhere_gets_a_short_report():
+    with started([program("vandal"), "every_redzone"], {"SLUB_DEBUG": "FZPU"}) as running:
+        document = slabinfo_json("--pid", running.pid, "-v", status=1)
+    assert (document["finding_count"], len(document["findings"])) == (20000, 100)

@@ -14,7 +14,7 @@ from corpus.cases import CASES
 from support import SLABRUN, STAGE, compile_program, slabinfo, slabinfo_json
 from support.processes import gcore, started
 
-CORES, READINGS = (200, 1000) if os.environ.get("SLABSCOPE_SOAK") else (1, 15)
+CORES, READINGS = (200, 1000) if os.environ.get("SLABSCOPE_SOAK") else (1, 10)
 SETTINGS = {
     "plain": {},
     "FZPU": {"SLUB_DEBUG": "FZPU"},

@@ -13,6 +13,7 @@
 enum {
     OBJECTS = 3001,
     SIZE = 128,
+    FLOOD = 20000,
     TOO_MANY_CACHES = 100001
 };
 
@@ -169,6 +170,12 @@ static void too_many_caches(void)
     }
 }
 
+static void every_redzone(void)
+{
+    for (int i = 0; i < FLOOD; i++)
+        ((char *)kmem_cache_alloc(victim, GFP_KERNEL))[SIZE] = 0;
+}
+
 static void nothing(void)
 {
 }
@@ -181,33 +188,20 @@ static const struct {
     const char *name;
     void (*commit)(void);
 } deeds[] = {
-    DEED(self_link),
-    DEED(ring),
-    DEED(unmapped_link),
-    DEED(misaligned_link),
-    DEED(link_to_other_slab),
-    DEED(short_freelist),
-    DEED(wild_freelist),
-    DEED(no_objects),
-    DEED(wrong_inuse),
-    DEED(wrong_nr_partial),
-    DEED(wrong_nr_slabs),
-    DEED(wild_next),
-    DEED(wild_prev),
-    DEED(slab_loop),
-    DEED(frozen_on_node),
-    DEED(full_on_partial),
-    DEED(on_no_list),
-    DEED(wrong_cache),
-    DEED(no_cache),
-    DEED(on_two_lists),
-    DEED(twice_in_sheaves),
-    DEED(cache_loop),
-    DEED(zero_size),
-    DEED(hostile_name),
-    DEED(endless_name),
-    DEED(too_many_caches),
-    DEED(nothing),
+    DEED(self_link),          DEED(ring),
+    DEED(unmapped_link),      DEED(misaligned_link),
+    DEED(link_to_other_slab), DEED(short_freelist),
+    DEED(wild_freelist),      DEED(no_objects),
+    DEED(wrong_inuse),        DEED(wrong_nr_partial),
+    DEED(wrong_nr_slabs),     DEED(wild_next),
+    DEED(wild_prev),          DEED(slab_loop),
+    DEED(frozen_on_node),     DEED(full_on_partial),
+    DEED(on_no_list),         DEED(wrong_cache),
+    DEED(no_cache),           DEED(on_two_lists),
+    DEED(twice_in_sheaves),   DEED(cache_loop),
+    DEED(zero_size),          DEED(hostile_name),
+    DEED(endless_name),       DEED(too_many_caches),
+    DEED(every_redzone),      DEED(nothing),
 };
 
 /* Frees a third of the objects, from the first two thirds: 2001 stay, some in full slabs. */

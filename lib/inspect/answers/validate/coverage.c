@@ -36,6 +36,12 @@ static bool keeps_payload(const struct ss_cache *cache, const struct check *chec
     return cache->flags & check->flag && !cache->parts[SS_PART_PAYLOAD].check_free;
 }
 
+static bool lacks_request_zone(const struct ss_cache *cache, const struct check *check)
+{
+    return cache->flags & check->flag && cache->flags & SLABSCOPE_KMALLOC &&
+           !cache->request_redzone;
+}
+
 static void add_gap(json_t *gaps, const struct ss_heap *heap, const struct check *check,
                     bool (*applies)(const struct ss_cache *, const struct check *), json_t *setting)
 {
@@ -62,11 +68,16 @@ static json_t *find_gaps(const struct ss_heap *heap)
     static const struct check kept = {
         "poison", "their free objects keep their contents, for a constructor or RCU",
         SLABSCOPE_POISON};
+    static const struct check requested = {
+        "kmalloc redzones",
+        "small overflows go unseen, short of slub_debug=ZU on a kernel after 6.1",
+        SLABSCOPE_RED_ZONE};
     json_t *gaps = json_array();
 
     for (size_t i = 0; i < SS_COUNT(checks); i++)
         add_gap(gaps, heap, &checks[i], lacks_flag, setting_for(heap, &checks[i]));
     add_gap(gaps, heap, &kept, keeps_payload, NULL);
+    add_gap(gaps, heap, &requested, lacks_request_zone, NULL);
     return gaps;
 }
 

@@ -242,14 +242,14 @@ static void add_slab(json_t *into, struct ss_heap *heap, const struct ss_survey 
     ss_picture_deinit(&picture);
 }
 
-static void add_consequences(json_t *into, struct ss_heap *heap, const struct ss_survey *survey,
-                             const struct ss_symptom *finding)
+static void add_consequences(json_t *into, struct ss_heap *heap, const struct ss_symptom *finding)
 {
     json_t *shown = json_array();
     json_int_t count = 0;
 
-    ss_vec_each(symptom, &survey->symptoms)
-        if (symptom->cause == finding && count++ < MAX_CONSEQUENCES)
+    for (const struct ss_symptom *symptom = finding->first_consequence; symptom;
+         symptom = symptom->next_consequence)
+        if (count++ < MAX_CONSEQUENCES)
             json_array_append_new(shown, ss_outline(heap, symptom));
     json_object_set_new(into, "consequences", shown);
     json_object_set_new(into, "consequence_count", json_integer(count));
@@ -272,6 +272,6 @@ json_t *ss_describe(struct ss_heap *heap, const struct ss_survey *survey,
         add_large(into, heap, finding);
     else
         add_slab(into, heap, survey, finding, slots);
-    add_consequences(into, heap, survey, finding);
+    add_consequences(into, heap, finding);
     return into;
 }

@@ -39,6 +39,13 @@ static struct ss_symptom *root_of(struct ss_symptom *symptom)
     return symptom;
 }
 
+static void attach_to_root(struct ss_symptom *symptom)
+{
+    symptom->cause = root_of(symptom);
+    symptom->next_consequence = symptom->cause->first_consequence;
+    symptom->cause->first_consequence = symptom;
+}
+
 /* The run of wrong bytes, among those from `run` on, that may have gone over a structure's word. */
 static struct ss_symptom *run_over(struct ss_symptom *run, const struct ss_symptom *word)
 {
@@ -196,8 +203,8 @@ bool ss_merge(struct ss_survey *survey, struct ss_heap *heap)
             merge_stray(symptoms, symptom);
     if (!merge_across_slabs(symptoms, heap->log))
         return false;
-    ss_vec_each(symptom, symptoms)
-        if (symptom->cause)
-            symptom->cause = root_of(symptom);
+    for (size_t i = symptoms->count; i--;)
+        if (symptoms->at[i].cause)
+            attach_to_root(&symptoms->at[i]);
     return true;
 }

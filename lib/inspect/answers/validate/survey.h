@@ -35,7 +35,7 @@ struct ss_symptom {
     uint64_t wrong;               /* bytes */
     uint64_t expected, found;     /* a structure's values; for bytes, `found` is their digest */
     char text[160];
-    struct ss_symptom *cause;
+    struct ss_symptom *cause, *first_consequence, *next_consequence;
 };
 
 static inline bool ss_is_bytes(const struct ss_symptom *symptom)
