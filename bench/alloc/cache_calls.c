@@ -5,7 +5,12 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { PAIRS = 10000000, BATCH = 100, LIVE = 20000, THREADS = 2 };
+enum {
+    PAIRS = 10000000,
+    BATCH = 100,
+    LIVE = 20000,
+    THREADS = 2
+};
 
 static struct kmem_cache *cache;
 

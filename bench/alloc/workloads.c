@@ -90,7 +90,11 @@ static void phases(void)
     }
 }
 
-enum { BATCH = 256, RING = 16, BATCHES = 20000 };
+enum {
+    BATCH = 256,
+    RING = 16,
+    BATCHES = 20000
+};
 static void *ring[RING][BATCH];
 static _Alignas(64) atomic_long produced;
 static _Alignas(64) atomic_long consumed;
@@ -178,7 +182,8 @@ static void large_blocks(void)
     uint64_t seed = 1;
 
     for (int round = 0; round < 3000; round++) {
-        size_t low = (size_t)32 << 10 << next_random(&seed) % 9, size = between(&seed, low, 2 * low);
+        size_t low = (size_t)32 << 10 << next_random(&seed) % 9,
+               size = between(&seed, low, 2 * low);
         void **slot = &slots[between(&seed, 0, 32)];
 
         free(*slot);

@@ -1,5 +1,6 @@
 #include "cpu.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <linux/membarrier.h>
 #include <linux/mempolicy.h>
@@ -7,7 +8,6 @@
 #include <stdlib.h>
 #include <sys/syscall.h>
 #include <unistd.h>
-#include <errno.h>
 
 #include "description.h"
 #include "fast.h"

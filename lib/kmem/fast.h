@@ -10,7 +10,12 @@
 #define KMALLOC_SIZE_STEPS (KMALLOC_MAX_CACHE_SIZE / KMALLOC_ALIGN + 1)
 
 /* A tag above 0 picks the sheaves of a kmalloc cache that needs nothing but the inline path. */
-enum { TAG_HUGE = -2, TAG_CHUNK = -1, TAG_FOREIGN = 0, NR_TAGS = 128 };
+enum {
+    TAG_HUGE = -2,
+    TAG_CHUNK = -1,
+    TAG_FOREIGN = 0,
+    NR_TAGS = 128
+};
 
 #define MAP_ADDRESS_BITS 48
 #define MAP_LEAF_SHIFT 32

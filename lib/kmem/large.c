@@ -55,7 +55,8 @@ void *kmem_large_alloc(size_t size, size_t align, gfp_t gfp, int node, unsigned 
         errno = ENOMEM;
         return NULL;
     }
-    if (block->dirty && (gfp & __GFP_ZERO || kmem_settings.init_on_alloc || kmem_settings.init_on_free))
+    if (block->dirty &&
+        (gfp & __GFP_ZERO || kmem_settings.init_on_alloc || kmem_settings.init_on_free))
         memset(block->address, 0, size);
     return hand_out(block, size, caller);
 }

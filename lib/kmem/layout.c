@@ -9,7 +9,8 @@
 
 /*
  * kmalloc has larger objects than the kernel's and holds nearly all of a heap, so it tries harder
- * not to waste. Its slabs fill a sheaf where that keeps them small: each CPU has one of every class.
+ * not to waste. Its slabs fill a sheaf where that keeps them small: each CPU has one of every
+ * class.
  */
 #define KMALLOC_MAX_ORDER 5
 #define KMALLOC_SLAB_BYTES 16384
@@ -24,8 +25,8 @@ static unsigned int order_of(size_t bytes)
 
 static struct kmem_cache_order_objects order_objects(unsigned int order, unsigned int size)
 {
-    return (struct kmem_cache_order_objects){order << 16 |
-                                             min_size((PAGE_SIZE << order) / size, MAX_OBJS_PER_PAGE)};
+    return (struct kmem_cache_order_objects){
+        order << 16 | min_size((PAGE_SIZE << order) / size, MAX_OBJS_PER_PAGE)};
 }
 
 /* The lowest order for `objects` slots that wastes at most 1/fraction; above max_order if none. */
@@ -46,8 +47,9 @@ static unsigned int choose_order(const struct kmem_cache *s)
 {
     bool kmalloc = s->flags & SLAB_KMALLOC;
     unsigned int cpus = kmem_settings.order_cpus ? kmem_settings.order_cpus : nr_cpu_ids;
-    unsigned int objects = kmalloc ? clamp_size(KMALLOC_SLAB_BYTES / s->size, 2, KMALLOC_MIN_OBJECTS)
-                                   : 4 * (log2_floor(cpus) + 2);
+    unsigned int objects = kmalloc
+                               ? clamp_size(KMALLOC_SLAB_BYTES / s->size, 2, KMALLOC_MIN_OBJECTS)
+                               : 4 * (log2_floor(cpus) + 2);
     unsigned int max_order = kmalloc ? KMALLOC_MAX_ORDER : DEFAULT_MAX_ORDER;
 
     if (kmem_settings.min_objects)
@@ -57,7 +59,8 @@ static unsigned int choose_order(const struct kmem_cache *s)
     max_order = max_size(max_order, kmem_settings.min_order);
 
     for (objects = min_size(objects, (PAGE_SIZE << max_order) / s->size); objects > 1; objects--) {
-        for (unsigned int fraction = kmalloc && s->size <= 2 * PAGE_SIZE ? 64 : 16; fraction >= 4; fraction /= 2) {
+        for (unsigned int fraction = kmalloc && s->size <= 2 * PAGE_SIZE ? 64 : 16; fraction >= 4;
+             fraction /= 2) {
             unsigned int order = order_for(s->size, objects, max_order, fraction);
 
             if (order <= max_order)
@@ -89,7 +92,8 @@ static bool lay_out_slot(struct kmem_cache *s)
     s->track_offset = flags & SLAB_STORE_USER ? size : 0;
     if (s->track_offset)
         size += 2 * sizeof(struct track);
-    s->orig_size_offset = flags & SLAB_KMALLOC && flags & (SLAB_STORE_USER | SLAB_RED_ZONE) ? size : 0;
+    s->orig_size_offset =
+        flags & SLAB_KMALLOC && flags & (SLAB_STORE_USER | SLAB_RED_ZONE) ? size : 0;
     if (s->orig_size_offset)
         size += sizeof(unsigned int);
     s->padding_offset = size;

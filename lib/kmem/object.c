@@ -181,8 +181,9 @@ void kmem_cache_free(struct kmem_cache *s, void *object)
 {
     struct slab *slab = likely(s->inline_path) ? plain_slab_of(s, object) : NULL;
 
-    if (likely(slab) && (s->inline_path == INLINE_CPU_SLAB ? rseq_freelist_push(s, slab, object)
-                                                           : rseq_sheaf_push(s->cpu_sheaves, object)))
+    if (likely(slab) &&
+        (s->inline_path == INLINE_CPU_SLAB ? rseq_freelist_push(s, slab, object)
+                                           : rseq_sheaf_push(s->cpu_sheaves, object)))
         return;
     if (slab)
         kmem_allocator->free(s, slab, object);

@@ -33,7 +33,11 @@ static const char usage[] =
     "\n"
     "The exit status is the program's. Example: slabrun -d FZPU -- sqlite3 test.db\n";
 
-enum { OPTION_STATS = 256, OPTION_LEAKS, OPTION_SUPPRESSIONS };
+enum {
+    OPTION_STATS = 256,
+    OPTION_LEAKS,
+    OPTION_SUPPRESSIONS
+};
 
 static const struct option options[] = {
     {"debug", required_argument, NULL, 'd'},

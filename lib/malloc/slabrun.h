@@ -3,7 +3,12 @@
 #define SLABRUN_H
 
 /* The last two are what a shell gives. */
-enum { EXIT_LEAKS = 1, EXIT_USAGE = 2, EXIT_CANNOT_RUN = 126, EXIT_NOT_FOUND = 127 };
+enum {
+    EXIT_LEAKS = 1,
+    EXIT_USAGE = 2,
+    EXIT_CANNOT_RUN = 126,
+    EXIT_NOT_FOUND = 127
+};
 
 /* Replaces this process with the program, on libkmem. */
 _Noreturn void exec_preloaded(char **program);

@@ -72,8 +72,10 @@ static int conclude(const char *name, int status, int verdict)
         return die_of(WTERMSIG(status));
     status = WEXITSTATUS(status);
     if (verdict == NOT_SEARCHED && status != EXIT_CANNOT_RUN && status != EXIT_NOT_FOUND)
-        error(0, 0, "%s was not searched for leaks: it ended without calling exit, or it is static "
-                    "or set-user-ID", name);
+        error(0, 0,
+              "%s was not searched for leaks: it ended without calling exit, or it is static "
+              "or set-user-ID",
+              name);
     return !status && verdict == EXIT_LEAKS ? EXIT_LEAKS : status;
 }
 

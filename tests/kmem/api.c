@@ -4,7 +4,9 @@
 
 #include "support/check.h"
 
-enum { MANY = 3000 };
+enum {
+    MANY = 3000
+};
 static void *objects[MANY];
 
 static struct kmem_cache *create(const char *name, unsigned int size, unsigned int align,
@@ -149,12 +151,9 @@ static void node_calls_stay_on_their_node(void)
 int main(int argc, char **argv)
 {
     static const struct scenario scenarios[] = {
-        SCENARIO(objects_are_distinct_and_aligned),
-        SCENARIO(bad_arguments_are_refused),
-        SCENARIO(constructed_state_survives_a_free),
-        SCENARIO(zeroing_is_complete),
-        SCENARIO(kmalloc_serves_every_size),
-        SCENARIO(krealloc_keeps_and_zeroes),
+        SCENARIO(objects_are_distinct_and_aligned),  SCENARIO(bad_arguments_are_refused),
+        SCENARIO(constructed_state_survives_a_free), SCENARIO(zeroing_is_complete),
+        SCENARIO(kmalloc_serves_every_size),         SCENARIO(krealloc_keeps_and_zeroes),
         SCENARIO(node_calls_stay_on_their_node),
     };
 

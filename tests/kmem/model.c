@@ -6,7 +6,11 @@
 
 #include "support/pinning.h"
 
-enum { SLOTS = 4000, CALLS = 6000, BULK = 40 };
+enum {
+    SLOTS = 4000,
+    CALLS = 6000,
+    BULK = 40
+};
 
 static struct kind {
     const char *name;

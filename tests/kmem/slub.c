@@ -4,7 +4,9 @@
 
 #include "support/pinning.h"
 
-enum { MANY = 20000 };
+enum {
+    MANY = 20000
+};
 static void *objects[MANY];
 
 static void nothing(void *object)

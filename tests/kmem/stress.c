@@ -12,7 +12,13 @@
 
 #include "support/pinning.h"
 
-enum { THREADS = 8, SLOTS = 3000, BURST = 300, KMALLOC = 3, LEAST_ROUNDS = 20 };
+enum {
+    THREADS = 8,
+    SLOTS = 3000,
+    BURST = 300,
+    KMALLOC = 3,
+    LEAST_ROUNDS = 20
+};
 
 static const char *const names[KMALLOC] = {"classic", "sheaved", "few"};
 static const unsigned int sizes[KMALLOC] = {64, 96, 5000};

@@ -14,8 +14,8 @@ static void *checked(void *block, size_t size, size_t align)
 static void every_call_is_ours(void)
 {
     static const char *const names[] = {
-        "malloc", "free",           "calloc",        "realloc",    "memalign",
-        "valloc", "posix_memalign", "aligned_alloc", "free_sized", "free_aligned_sized",
+        "malloc", "free",           "calloc",        "realloc",           "memalign",
+        "valloc", "posix_memalign", "aligned_alloc", "free_sized",        "free_aligned_sized",
         "cfree",  "pvalloc",        "malloc_trim",   "malloc_usable_size"};
     Dl_info info;
 
@@ -67,7 +67,8 @@ static void failures(void)
     CHECK(!memalign(1UL << 62, 1) && !memalign(64, SIZE_MAX - 10));
     CHECK(!realloc(block, SIZE_MAX) && !reallocarray(block, SIZE_MAX, 2) && !strcmp(block, "kept"));
     errno = EDOM;
-    CHECK(posix_memalign(&untouched, 4, 1) == EINVAL && posix_memalign(&untouched, 24, 1) == EINVAL);
+    CHECK(posix_memalign(&untouched, 4, 1) == EINVAL &&
+          posix_memalign(&untouched, 24, 1) == EINVAL);
     CHECK(posix_memalign(&untouched, 64, SIZE_MAX) == ENOMEM && !untouched);
     free(block);
     free(malloc(200 << 20));

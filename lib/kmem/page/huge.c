@@ -112,8 +112,9 @@ static struct kmem_huge *best_spare(size_t mapped, unsigned int node)
     list_for_each_entry(spare, &kmem_huge_spares, list) {
         if (spare->block.node != node)
             continue;
-        if (!best || (best->mapped < mapped ? spare->mapped > best->mapped
-                                            : spare->mapped >= mapped && spare->mapped < best->mapped))
+        if (!best ||
+            (best->mapped < mapped ? spare->mapped > best->mapped
+                                   : spare->mapped >= mapped && spare->mapped < best->mapped))
             best = spare;
     }
     return best;

@@ -48,7 +48,7 @@ struct slab {
                     unsigned int objects : 15;
                     unsigned int frozen : 1;
                 };
-                unsigned int units;  /* SLOB: free units */
+                unsigned int units; /* SLOB: free units */
             };
             union {
                 struct list_head slab_list;
@@ -63,8 +63,8 @@ struct slab {
     struct kmem_cache *slab_cache;
     void *address;
     union {
-        size_t requested; /* a large block: the size that was asked for */
-        void *s_mem;      /* SLAB: the first slot */
+        size_t requested;            /* a large block: the size that was asked for */
+        void *s_mem;                 /* SLAB: the first slot */
         struct list_head *slob_list; /* SLOB: the list for this page */
     };
     uint32_t nr_pages;

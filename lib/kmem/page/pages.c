@@ -22,10 +22,10 @@ struct kmem_page_counts kmem_page_counts;
 
 /* In pages. */
 static struct {
-    size_t limit;      /* SLAB_RETAIN_MB */
-    size_t extra;      /* earned on top of the limit, up to four times as much */
-    size_t purged;     /* and not yet taken back */
-    size_t resident;   /* used and dirty, after the last call */
+    size_t limit;    /* SLAB_RETAIN_MB */
+    size_t extra;    /* earned on top of the limit, up to four times as much */
+    size_t purged;   /* and not yet taken back */
+    size_t resident; /* used and dirty, after the last call */
     size_t peak_used;
     size_t peak_slack; /* how far dirty pages may exceed the peak */
 } retention = {.peak_slack = PAGES_IN_MB};
@@ -63,8 +63,8 @@ static void after_shrinking(void)
 static void after_growing(void)
 {
     size_t resident = kmem_page_counts.used + kmem_page_counts.dirty;
-    size_t taken_back = min_size(max_size(resident, retention.resident) - retention.resident,
-                                 retention.purged);
+    size_t taken_back =
+        min_size(max_size(resident, retention.resident) - retention.resident, retention.purged);
 
     retention.resident = resident;
     retention.purged -= taken_back;

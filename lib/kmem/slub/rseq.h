@@ -10,7 +10,7 @@
  *
  *   rseq_sheaf_pop      object = main->objects[size - 1]; commit size - 1
  *   rseq_sheaf_push     main->objects[size] = object; commit size + 1
- *   rseq_freelist_pop   next = the head's link, which is NULL or in its slab; commit freelist = next
+ *   rseq_freelist_pop   the head's link is NULL or in its slab; commit freelist = link
  *   rseq_freelist_push  the CPU's slab is `slab`; link = freelist; commit freelist = object
  *   rseq_add            commit *counter + value
  */

@@ -26,9 +26,13 @@ DESCRIBE(
 
 static void set_limits(struct kmem_cache *s)
 {
-    unsigned int objects = s->size >= PAGE_SIZE ? 6 : s->size >= 1024 ? 24 : s->size >= 256 ? 52 : 120;
+    unsigned int objects = s->size >= PAGE_SIZE ? 6
+                           : s->size >= 1024    ? 24
+                           : s->size >= 256     ? 52
+                                                : 120;
 
-    s->cpu_partial = kmem_settings.cpu_partial == SETTING_UNSET ? objects : kmem_settings.cpu_partial;
+    s->cpu_partial =
+        kmem_settings.cpu_partial == SETTING_UNSET ? objects : kmem_settings.cpu_partial;
     /* The slabs are taken to be half full. */
     s->cpu_partial_slabs = (s->cpu_partial * 2 + oo_objects(s->oo) - 1) / oo_objects(s->oo);
     /* Behind sheaves, an empty slab is of more use to the page layer, which keeps it warm too. */
