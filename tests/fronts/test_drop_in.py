@@ -94,27 +94,30 @@ def test_a_copied_tree_is_never_written(tmp_path, option):
 def test_on_a_running_kernel(original):
     with guest_with_product("6.1", original, Path("/usr/bin/slabtop"),
                             append="slub_debug=FZPU,dentry") as guest:
-        def ours(options):
-            return guest.run(f"{SLABINFO} {options}")
+        def ours(options):  # on the console there would be progress too
+            return guest.run(f"{SLABINFO} {options} 2>/dev/null")
 
-        for options in ("-a", "-a -i -1", "-o", "-e ^dma-", "-r ^dma-kmalloc-64$ 2>/dev/null"):
+        def messages(options):
+            return guest.run(f"({SLABINFO} {options}; echo exit $?) 2>&1 | cat")
+
+        for options in ("-a", "-a -i -1", "-o", "-e ^dma-", "-r ^dma-kmalloc-64$"):
             assert ours(options) == guest.run(f"{original} {options}") != ""
         assert "d_alloc" in ours("-t ^dentry$")
         assert "Pinned: " in ours("-r --exact ^dentry$")
         assert " dentry " in guest.run(f"{SLABTOP} -o --exact")
-        assert "checked 1 of 1 caches" in ours("-v ^dentry$ 2>&1")
+        assert "checked 1 of 1 caches" in messages("-v ^dentry$")
 
-        count = "cut -d' ' -f1 /sys/kernel/slab/kmalloc-192/cpu_slabs"
-        guest.run("for i in 1 2 3 4 5 6; do ls -R /sys/devices/system >/dev/null & done; wait")
-        before = int(guest.run(count))
-        ours("-s ^kmalloc-192$")
-        assert int(guest.run(count)) < before
+        # Nothing allocates from this cache after the boot.
+        cpu_slabs = "cut -d' ' -f1 /sys/kernel/slab/kmem_cache/cpu_slabs"
+        assert int(guest.run(cpu_slabs)) > 0
+        ours("-s ^kmem_cache$")
+        assert int(guest.run(cpu_slabs)) == 0
 
         assert guest.attempt(f"{original} -dz ^dma-kmalloc-64$")[0] != 0
-        assert "slub_debug" in ours("-dz ^dma-kmalloc-64$ 2>&1; test $? = 2")
-        assert "dentry not empty cannot disable redzoning" in ours("-dfpu ^dentry$ 2>&1")
+        assert re.search(r"slub_debug.*\s+exit 2", messages("-dz ^dma-kmalloc-64$"))
+        assert "dentry not empty cannot disable redzoning" in messages("-dfpu ^dentry$")
 
         names, theirs = ([line.split()[-1] for line in
-                          guest.run(f"{program} -o -s n").splitlines()[7:]]
+                          guest.run(f"{program} -o -s n 2>/dev/null").splitlines()[7:]]
                          for program in (SLABTOP, "/usr/bin/slabtop"))
         assert "dentry" in names and names == theirs
