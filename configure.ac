@@ -1,7 +1,7 @@
 AC_PREREQ([2.69])
 AC_INIT([slabscope], [0.1.0])
 AC_CONFIG_SRCDIR([lib/include/slabscope/inspect.h])
-AC_CONFIG_AUX_DIR([m4/aux])
+AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_MACRO_DIRS([m4])
 AC_CONFIG_HEADERS([config.h])
 AM_INIT_AUTOMAKE([1.14 foreign subdir-objects tar-ustar -Wall -Wno-portability])
