@@ -72,18 +72,24 @@ class Packaged(Kernel):
         return self.debug_package
 
     def _newest(self) -> str:
-        stem = rf"linux-image-{re.escape(self.series)}\.\d+(-\d+|\+deb[\d.]+)-{self.flavour}"
-        names = set(self.archive.names(stem))
-        candidates = self.archive.names(stem + ("-dbg" if self.debug_package else ""))
-        usable = [name for name in (c.removesuffix("-dbg") for c in candidates) if name in names]
+        stem = rf"{re.escape(self.series)}\.\d+(-\d+|\+deb[\d.]+)-{self.flavour}"
+        # A new release replaces the last debug package days before its image is signed.
+        usable = [re.sub("linux-(image|binary)-|unsigned-|-unsigned", "", name) for name in
+                  self.archive.names(rf"linux-(image|binary-unsigned)-{stem}(-unsigned)?")]
+        if self.debug_package:
+            debuggable = self.archive.names(rf"linux-image-{stem}-dbg")
+            usable = [release for release in usable if f"linux-image-{release}-dbg" in debuggable]
         if not usable:
             raise RecipeError(f"{self.archive.suites[-1]} no longer has Linux {self.series}; "
                               "update the table in dumps/kernel/table.py")
-        return usable[-1].removeprefix("linux-image-")
+        return usable[-1]
 
     def _fetch(self, folder: Path) -> None:
         release = self._newest()
-        packages = self.archive.names(rf"linux-(image|binary|modules|base)-{re.escape(release)}")
+        stem = re.escape(release)
+        packages = self.archive.names(rf"linux-(image|binary|modules|base)-{stem}")
+        if f"linux-image-{release}" not in packages:
+            packages += self.archive.names(rf"linux-(image-{stem}-unsigned|binary-unsigned-{stem})")
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             tree = Path(scratch)
             self.archive.extract(tree, *packages)
