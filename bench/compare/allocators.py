@@ -70,8 +70,9 @@ def plot(taken: list[Rows], path: Path) -> None:
     curves = ", ".join(f"$rows using 1:{column} with linespoints lw 2 pt {column * 2 + 1} "
                        f"title '{name.upper()}'" for column, name in enumerate(ALLOCATORS, 2))
     for panel, rows in zip(PANELS, taken):
-        script += ["$rows << END", *(" ".join(map(str, [step, *row])) for step, row in rows.items()),
-                   "END", f'set title "{panel.title}"', f'set xlabel "{panel.across}"',
+        lines = [" ".join(map(str, [step, *row])) for step, row in rows.items()]
+        script += ["$rows << END", *lines, "END",
+                   f'set title "{panel.title}"', f'set xlabel "{panel.across}"',
                    f"set xtics ({', '.join(map(str, panel.steps))})", f"plot {curves}"]
     script += ["unset title; unset xlabel; unset tics; unset border; set key center",
                f"plot [1e8:1e9][1e8:1e9] {curves}"]

@@ -167,7 +167,8 @@ int main(int argc, char **argv)
     static const struct {
         const char *name;
         double (*measure)(long);
-    } figures[] = {{"pair", pair}, {"exchange", exchange}, {"footprint", footprint}, {"idle", idle}};
+    } figures[] = {
+        {"pair", pair}, {"exchange", exchange}, {"footprint", footprint}, {"idle", idle}};
 
     /* Huge pages would round every figure of memory up to 2 MiB. */
     prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);

@@ -10,8 +10,10 @@ extern unsigned int nr_cpu_ids; /* possible CPUs, whatever the affinity */
 extern unsigned int nr_node_ids;
 extern bool kmem_has_rseq;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): the argument is declared here */
 #define for_each_cpu(cpu) for (unsigned int cpu = 0; (cpu) < nr_cpu_ids; (cpu)++)
 #define for_each_node(node) for (unsigned int node = 0; (node) < nr_node_ids; (node)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 void kmem_cpus_init(void);
 

@@ -36,7 +36,7 @@ static unsigned int order_for(unsigned int size, unsigned int objects, unsigned 
     unsigned int order = kmem_settings.min_order;
 
     if ((PAGE_SIZE << order) / size > MAX_OBJS_PER_PAGE)
-        return order_of((size_t)size * MAX_OBJS_PER_PAGE) - 1;
+        return max_size(order_of((size_t)size * MAX_OBJS_PER_PAGE), 1) - 1;
     for (order = max_size(order, order_of((size_t)objects * size)); order <= max_order; order++)
         if ((PAGE_SIZE << order) % size <= (PAGE_SIZE << order) / fraction)
             break;
@@ -82,7 +82,9 @@ static bool lay_out_slot(struct kmem_cache *s)
         size += WORD;
     s->inuse = size;
 
-    if (keeps_contents || flags & SLAB_POISON || (flags & SLAB_RED_ZONE && s->object_size < WORD)) {
+    /* kmalloc's redzone starts at the requested size, so it may cover any word of the object. */
+    if (keeps_contents || flags & SLAB_POISON ||
+        (flags & SLAB_RED_ZONE && (s->object_size < WORD || flags & SLAB_KMALLOC))) {
         s->offset = size;
         size += WORD;
     } else {

@@ -223,10 +223,11 @@ static void every_guard_byte(void)
             char *bytes = kmalloc(size, GFP_KERNEL);
 
             if (!is_metadata && (at < 0 || at >= size))
-                bytes[at] ^= 1, flipped++;
+                bytes[at] ^= 1, flipped++; /* NOLINT(clang-analyzer-core.uninit*) */
             kfree(bytes);
             if (!is_metadata)
-                bytes[at] ^= 1, flipped++; /* NOLINT(clang-analyzer-unix.Malloc) */
+                bytes[at] ^= 1, flipped++; /* NOLINT(clang-analyzer-core.uninit*) */ /* NOLINT(clang-analyzer-unix.Malloc)
+                                                                                      */
             kfree(kmalloc(size, GFP_KERNEL));
         }
     }
@@ -255,9 +256,9 @@ static const struct {
     CASE(interior_pointer),  CASE(overflow_before_growing),
     CASE(foreign_pointer),   CASE(write_after_reuse),
     CASE(wrong_cache),       CASE(failures),
-    CASE(one_pair), CASE(every_guard_byte),          CASE(overflow_of_large),
-    CASE(long_overflow),     CASE(smashed_link),
-    CASE(destroy_too_early),
+    CASE(one_pair),          CASE(every_guard_byte),
+    CASE(overflow_of_large), CASE(long_overflow),
+    CASE(smashed_link),      CASE(destroy_too_early),
 };
 
 int main(int argc, char **argv)

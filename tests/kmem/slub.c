@@ -146,6 +146,7 @@ static void free_wipes(void)
     char *block = memset(kmalloc(256, GFP_KERNEL), 0xff, 256);
 
     kfree(block);
+    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): what a free leaves behind is the subject */
     CHECK(holds_only(block, 128, 0) && holds_only(block + 136, 120, 0));
 }
 

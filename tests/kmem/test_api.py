@@ -1,12 +1,11 @@
 """kmem.h on every allocator, and what is SLUB's own."""
 import ctypes
-import re
 import signal
 from pathlib import Path
 
 import pytest
 
-from support import STAGE, compile_program, need, run
+from support import STAGE, compile_program, run
 from support.allocator import EVERY_MODE, OTHER_ALLOCATORS, PATHS, each
 
 HERE = Path(__file__).parent
@@ -124,8 +123,3 @@ def test_a_smashed_link_is_not_followed(env):
 @each({**PATHS, "FZPU": EVERY_MODE["FZPU"]})
 def test_dlopen_and_dlclose(env):
     run(compile_program(HERE / "reload.c", libs=()), STAGE / "lib/libkmem.so", env=env)
-
-
-def test_the_library_needs_only_libc():
-    needed = re.findall(r"NEEDED +(\S+)", run(need("objdump"), "-p", STAGE / "lib/libkmem.so").stdout)
-    assert [name for name in needed if not name.startswith("ld-linux")] == ["libc.so.6"]

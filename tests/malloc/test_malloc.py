@@ -26,6 +26,17 @@ def test_family(env):
     assert slabrun("family.c", env=env).stderr == ""
 
 
+@pytest.mark.parametrize("allocator", ["slub", "slab", "slob"])
+@pytest.mark.parametrize("letters", ["F", "Z", "P", "U", "ZP", "ZU", "PU", "ZO", "ZPUO"])
+def test_no_choice_of_checks_raises_a_false_alarm(letters, allocator):
+    env = {"SLUB_DEBUG": letters, "SLAB_ALLOCATOR": allocator}
+    with started([SLABRUN, program("sizes.c")], env) as running:
+        assert running.ready == "ready"
+        assert_clean("--pid", running.pid)
+        running.process.stdin.close()
+        assert running.process.wait() == 0
+
+
 def test_kmalloc_and_malloc_share_one_heap():
     linked = program("small.c", libs=("-Wl,--no-as-needed", "-lkmem"))
     run(SLABRUN, "-d", "FZ", linked, "one_heap")

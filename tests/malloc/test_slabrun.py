@@ -51,7 +51,8 @@ def test_leaks_turn_success_into_1(small):
 
 def test_leaks_follow_exec_but_not_children(small):
     run(SLABRUN, "--leaks", "sh", "-c", f"exec {small} leak", status=1)
-    assert "small.c" not in run(SLABRUN, "--leaks", "sh", "-c", f"{small} leak; exec {small} pair").stderr
+    done = run(SLABRUN, "--leaks", "sh", "-c", f"{small} leak; exec {small} pair")
+    assert "small.c" not in done.stderr
 
 
 def test_a_program_that_skips_exit_is_not_called_clean(small):

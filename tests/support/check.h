@@ -28,6 +28,7 @@ static inline bool holds_only(const void *block, size_t size, unsigned char byte
 {
     const unsigned char *bytes = block;
 
+    /* NOLINTNEXTLINE(clang-analyzer-core.Undefined*): the allocator has filled the block */
     return !size || (bytes[0] == byte && !memcmp(bytes, bytes + 1, size - 1));
 }
 

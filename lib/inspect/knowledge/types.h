@@ -3,6 +3,7 @@
 #define SS_KNOWLEDGE_TYPES_H
 
 #include "base/util.h"
+#include "source/source.h"
 
 /* Means something only to the backend that gave it. 0 is void, or no type. */
 typedef uint64_t ss_type_id;
@@ -100,6 +101,19 @@ static inline uint64_t ss_get(struct ss_field field, const void *bytes)
         for (uint32_t i = 0; i < field.size; i++)
             value |= (uint64_t)(uint8_t)at[i] << 8 * i;
     return field.bits ? value >> field.shift & (~0ULL >> (64 - field.bits)) : value;
+}
+
+/* One member of the struct at `address`. Fails if it does not exist or cannot be read. */
+static inline bool ss_read_field(struct ss_source *source, uint64_t address, struct ss_field field,
+                                 uint64_t *value)
+{
+    uint64_t raw = 0;
+
+    if (!field.exists || !ss_read(source, address + field.offset, &raw, SS_MIN(field.size, 8)))
+        return false;
+    field.offset = 0;
+    *value = ss_get(field, &raw);
+    return true;
 }
 
 #endif

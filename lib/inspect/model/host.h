@@ -114,17 +114,4 @@ struct ss_host *ss_kernel_open_debugger(struct ss_log *log,
                                         const struct slabscope_debugger *debugger,
                                         const char *debug_file);
 
-/* One member of the struct at `address`. Fails if it does not exist or cannot be read. */
-static inline bool ss_read_field(struct ss_source *source, uint64_t address, struct ss_field field,
-                                 uint64_t *value)
-{
-    uint64_t raw = 0;
-
-    if (!field.exists || !ss_read(source, address + field.offset, &raw, SS_MIN(field.size, 8)))
-        return false;
-    field.offset = 0;
-    *value = ss_get(field, &raw);
-    return true;
-}
-
 #endif

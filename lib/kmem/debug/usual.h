@@ -27,7 +27,7 @@ static ALWAYS_INLINE pair pair_of(uint8_t byte)
     return (pair){REPEATED(byte), REPEATED(byte)};
 }
 
-/* Not zero where the left redzone, the last word of the right one or the padding (12 bytes) is wrong. */
+/* Not zero if the left redzone, the right one's last word or the 12 bytes of padding are wrong. */
 static ALWAYS_INLINE uint64_t usual_guard_errors(const struct kmem_cache *s, const char *object,
                                                  uint8_t red)
 {
@@ -42,7 +42,7 @@ static ALWAYS_INLINE uint64_t usual_guard_errors(const struct kmem_cache *s, con
 static ALWAYS_INLINE bool usual_is_free(const struct kmem_cache *s, const char *object)
 {
     const pair *at = (const pair *)object, *last = (const pair *)(object + s->object_size) - 1;
-    pair errors = *last ^ (pair){REPEATED(POISON_FREE), LAST_POISON};
+    pair errors = *last ^ (pair) { REPEATED(POISON_FREE), LAST_POISON };
 
     for (; at < last; at++)
         errors |= *at ^ pair_of(POISON_FREE);

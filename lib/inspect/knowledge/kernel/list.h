@@ -2,7 +2,7 @@
 #ifndef SS_KNOWLEDGE_KERNEL_LIST_H
 #define SS_KNOWLEDGE_KERNEL_LIST_H
 
-#include "model/host.h"
+#include "knowledge/types.h"
 
 struct ss_list_walk {
     struct ss_source *source;
