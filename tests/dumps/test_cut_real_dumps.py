@@ -16,8 +16,11 @@ DUMPS = [pytest.param("6.12", "clean", marks=pytest.mark.guest),
 @pytest.mark.parametrize("kernel, name", DUMPS)
 def test_what_is_left_is_shown_and_nothing_is_blamed(kernel, name, form, tmp_path):
     whole, cut = getattr(dump(kernel, name), form), tmp_path / "vmcore"
-    truth = {cache["address"]: cache
-             for cache in json.loads(slabinfo("--json", "--core", whole).stdout)["caches"]}
+    # makedumpfile -E drops long runs of zeros, and with them some planted slabs.
+    status = (0, 3) if (name, form) == ("filtered", "elf") else (0,)
+    done = slabinfo("--json", "--core", whole, status=None)
+    assert done.returncode in status
+    truth = {cache["address"]: cache for cache in json.loads(done.stdout)["caches"]}
     run("cp", "--no-preserve=mode", whole, cut)
     statuses = []
     for size in (whole.stat().st_size * 99 // 100, whole.stat().st_size // 2, 100):
