@@ -9,6 +9,7 @@
 
 #include "slab/slab.h"
 #include "slob/slob.h"
+#include "support/check.h"
 
 #define THREADS 4
 #define PLACES 4000
@@ -144,19 +145,12 @@ static void unlisted_page(void)
     list_del(&page_with_room()->slab_list);
 }
 
-#define CASE(function)                                                                             \
-    {                                                                                              \
-#function, function                                                                        \
-    }
-
-static const struct {
-    const char *name;
-    void (*run)(void);
-} damages[] = {
-    CASE(wild_index),     CASE(repeated_index), CASE(wild_freelist), CASE(wrong_list),
-    CASE(wrong_counter),  CASE(overfull_array), CASE(wild_entry),    CASE(overflow),
-    CASE(smashed_header), CASE(smashed_link),   CASE(wrong_units),   CASE(unlisted_page),
-    CASE(large_overflow),
+static const struct scenario damages[] = {
+    SCENARIO(wild_index),     SCENARIO(repeated_index), SCENARIO(wild_freelist),
+    SCENARIO(wrong_list),     SCENARIO(wrong_counter),  SCENARIO(overfull_array),
+    SCENARIO(wild_entry),     SCENARIO(overflow),       SCENARIO(smashed_header),
+    SCENARIO(smashed_link),   SCENARIO(wrong_units),    SCENARIO(unlisted_page),
+    SCENARIO(large_overflow),
 };
 
 int main(int argc, char **argv)

@@ -6,6 +6,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "support/check.h"
+
 #define PAGE 4096
 #define MANY 2000
 
@@ -106,17 +108,10 @@ static void three_lists(void)
     assert(page_of(kmalloc(2000, GFP_KERNEL)) == large);
 }
 
-#define CASE(function)                                                                             \
-    {                                                                                              \
-#function, function                                                                        \
-    }
-
-static const struct {
-    const char *name;
-    void (*run)(void);
-} cases[] = {
-    CASE(last_in_first_out),        CASE(colouring),   CASE(foreign_objects_go_home), CASE(reaper),
-    CASE(first_fit_and_coalescing), CASE(three_lists),
+static const struct scenario cases[] = {
+    SCENARIO(last_in_first_out),        SCENARIO(colouring),
+    SCENARIO(foreign_objects_go_home),  SCENARIO(reaper),
+    SCENARIO(first_fit_and_coalescing), SCENARIO(three_lists),
 };
 
 int main(int argc, char **argv)

@@ -8,6 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "support/check.h"
+
 #define FRAME __attribute__((noinline))
 #define NO_TAIL_CALL() __asm__ volatile("" ::: "memory")
 #define SIZE 100
@@ -226,8 +228,9 @@ static void every_guard_byte(void)
                 bytes[at] ^= 1, flipped++; /* NOLINT(clang-analyzer-core.uninit*) */
             kfree(bytes);
             if (!is_metadata)
-                bytes[at] ^= 1, flipped++; /* NOLINT(clang-analyzer-core.uninit*) */ /* NOLINT(clang-analyzer-unix.Malloc)
-                                                                                      */
+                bytes[at] ^= 1, flipped++;
+                    /* NOLINT(clang-analyzer-core.uninit*) */ /* NOLINT(clang-analyzer-unix.Malloc)
+                                                               */
             kfree(kmalloc(size, GFP_KERNEL));
         }
     }
@@ -241,24 +244,16 @@ static void one_pair(void)
     exit(0);
 }
 
-#define CASE(function)                                                                             \
-    {                                                                                              \
-#function, function                                                                        \
-    }
-
-static const struct {
-    const char *name;
-    void (*run)(void);
-} cases[] = {
-    CASE(overflow),          CASE(underflow),
-    CASE(write_after_free),  CASE(overflow_of_request),
-    CASE(double_free),       CASE(overflow_after_shrinking),
-    CASE(interior_pointer),  CASE(overflow_before_growing),
-    CASE(foreign_pointer),   CASE(write_after_reuse),
-    CASE(wrong_cache),       CASE(failures),
-    CASE(one_pair),          CASE(every_guard_byte),
-    CASE(overflow_of_large), CASE(long_overflow),
-    CASE(smashed_link),      CASE(destroy_too_early),
+static const struct scenario cases[] = {
+    SCENARIO(overflow),          SCENARIO(underflow),
+    SCENARIO(write_after_free),  SCENARIO(overflow_of_request),
+    SCENARIO(double_free),       SCENARIO(overflow_after_shrinking),
+    SCENARIO(interior_pointer),  SCENARIO(overflow_before_growing),
+    SCENARIO(foreign_pointer),   SCENARIO(write_after_reuse),
+    SCENARIO(wrong_cache),       SCENARIO(failures),
+    SCENARIO(one_pair),          SCENARIO(every_guard_byte),
+    SCENARIO(overflow_of_large), SCENARIO(long_overflow),
+    SCENARIO(smashed_link),      SCENARIO(destroy_too_early),
 };
 
 int main(int argc, char **argv)

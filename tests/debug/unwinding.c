@@ -12,6 +12,7 @@
 
 #include "debug/stack/depot.h"
 #include "debug/stack/symbol.h"
+#include "support/check.h"
 
 #define FRAME __attribute__((noinline))
 #define NO_TAIL_CALL() __asm__ volatile("" ::: "memory")
@@ -270,18 +271,10 @@ static void stored_once(void)
     assert(!stack_depot_fetch(0) && !stack_depot_fetch(0x41414141) && !stack_depot_fetch(0x10001));
 }
 
-#define CASE(function)                                                                             \
-    {                                                                                              \
-#function, function                                                                        \
-    }
-
-static const struct {
-    const char *name;
-    void (*run)(void);
-} cases[] = {
-    CASE(deep),       CASE(odd_frames),  CASE(through_libc), CASE(in_thread),
-    CASE(in_handler), CASE(interrupted), CASE(in_coroutine), CASE(smashed),
-    CASE(reloaded),   CASE(named),       CASE(stored_once),
+static const struct scenario cases[] = {
+    SCENARIO(deep),       SCENARIO(odd_frames),  SCENARIO(through_libc), SCENARIO(in_thread),
+    SCENARIO(in_handler), SCENARIO(interrupted), SCENARIO(in_coroutine), SCENARIO(smashed),
+    SCENARIO(reloaded),   SCENARIO(named),       SCENARIO(stored_once),
 };
 
 int main(int argc, char **argv)

@@ -1,4 +1,4 @@
-/* For test programs that run outside cmocka, which allocates and is not for threads. */
+/* Checks for test programs. They do not allocate, and work in any thread. */
 #ifndef TESTS_CHECK_H
 #define TESTS_CHECK_H
 

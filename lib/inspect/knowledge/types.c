@@ -76,11 +76,6 @@ bool ss_enumerator(struct ss_types *types, const char *name, int64_t *value)
     return types->ops->enumerator(types, name, value);
 }
 
-ss_type_id ss_type_of(struct ss_types *types, const char *name)
-{
-    return types->ops->type_of ? types->ops->type_of(types, name) : 0;
-}
-
 void ss_types_destroy(struct ss_types *types)
 {
     if (types)

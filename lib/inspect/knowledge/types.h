@@ -59,8 +59,6 @@ struct ss_types_ops {
     bool (*member)(struct ss_types *types, ss_type_id id, size_t index, struct ss_member *member);
     /* An enumerator that the allocator's source can see, of any enum. */
     bool (*enumerator)(struct ss_types *types, const char *name, int64_t *value);
-    /* Optional: the type of a variable or function of the allocator, inlined ones too. */
-    ss_type_id (*type_of)(struct ss_types *types, const char *name);
     /* Optional: `find`, but in all of the target's code however long it takes. */
     ss_type_id (*find_anywhere)(struct ss_types *types, const char *name);
     void (*destroy)(struct ss_types *types);
@@ -81,7 +79,6 @@ struct ss_field ss_field(struct ss_types *types, const char *type, const char *p
 /* 0 if the type is unknown. */
 uint64_t ss_sizeof(struct ss_types *types, const char *type);
 bool ss_enumerator(struct ss_types *types, const char *name, int64_t *value);
-ss_type_id ss_type_of(struct ss_types *types, const char *name);
 void ss_types_destroy(struct ss_types *types);
 
 /*

@@ -347,8 +347,14 @@ uint64_t ss_btf_size(struct ss_source *source, uint64_t address)
 
 struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t modules)
 {
-    static const struct ss_types_ops ops = {find, describe,      member, enumerator,
-                                            NULL, find_anywhere, destroy};
+    static const struct ss_types_ops ops = {
+        .find = find,
+        .describe = describe,
+        .member = member,
+        .enumerator = enumerator,
+        .find_anywhere = find_anywhere,
+        .destroy = destroy,
+    };
     struct btf_types *self = malloc(sizeof(*self));
 
     if (!self)
