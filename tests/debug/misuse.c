@@ -228,9 +228,7 @@ static void every_guard_byte(void)
                 bytes[at] ^= 1, flipped++; /* NOLINT(clang-analyzer-core.uninit*) */
             kfree(bytes);
             if (!is_metadata)
-                bytes[at] ^= 1, flipped++;
-                    /* NOLINT(clang-analyzer-core.uninit*) */ /* NOLINT(clang-analyzer-unix.Malloc)
-                                                               */
+                bytes[at] ^= 1, flipped++; /* NOLINT(clang-analyzer-*) */
             kfree(kmalloc(size, GFP_KERNEL));
         }
     }

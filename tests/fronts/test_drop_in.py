@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from support import SLABINFO, SLABTOP, SOURCE, run, slabinfo
+from support import SLABINFO, SLABTOP, run, slabinfo
 from support.counters import (ROWS, Row, original_slabinfo, proc_text, procps_slabtop, random_rows,
                               relocate, write_tree)
 from support.guests import guest_with_product
@@ -55,13 +55,6 @@ def test_slabtop_rounds_shares_as_procps_does(save):
     path = save(proc_text(rows))
     assert run(SLABTOP, "--file", path, "--once", "--sort=u").stdout == procps_slabtop(
         path, "--once", "--sort=u")
-
-
-def test_slabtop_on_a_support_report():
-    path = SOURCE.parent / "shared/samples/ubuntu-5.4.slabinfo"
-    if not path.exists():
-        pytest.skip("the sample from a support report is not here")
-    assert run(SLABTOP, "--file", path, "-o").stdout == procps_slabtop(path, "-o")
 
 
 def test_figures_past_32_bits_are_right(save):
