@@ -12,9 +12,21 @@ AM_PROG_AS
 AM_PROG_AR
 LT_INIT([disable-static pic-only])
 
-PKG_CHECK_MODULES([INSPECT], [libdw libelf jansson libbpf libkdumpfile])
+PKG_CHECK_MODULES([INSPECT], [libdw libelf jansson libbpf])
 PKG_CHECK_MODULES([CURSES], [ncursesw])
 PKG_INSTALLDIR
+
+# libkdumpfile is loaded at run time, by the name that a program linked with it would ask for.
+PKG_CHECK_MODULES([KDUMPFILE], [libkdumpfile])
+AC_MSG_CHECKING([for the name of libkdumpfile])
+saved_libs=$LIBS
+LIBS="$KDUMPFILE_LIBS $LIBS"
+AC_LINK_IFELSE([AC_LANG_CALL([], [kdump_new])],
+    [KDUMPFILE_SONAME=$($OBJDUMP -p conftest$EXEEXT | sed -n 's/.*NEEDED *libkdump/libkdump/p')])
+LIBS=$saved_libs
+AS_IF([test -z "$KDUMPFILE_SONAME"], [AC_MSG_FAILURE([cannot link with a shared libkdumpfile])])
+AC_MSG_RESULT([$KDUMPFILE_SONAME])
+AC_SUBST([KDUMPFILE_SONAME])
 
 # The first python3 on PATH is often a private one that lacks the system's pytest.
 AC_ARG_VAR([PYTHON], [the Python 3 that runs the tests])

@@ -1,6 +1,7 @@
 # The code is a library of its own, so that tests and fuzzers can link to its insides.
 noinst_LTLIBRARIES += %D%/libinspect.la
 %C%_libinspect_la_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir)/%D% -I$(srcdir)/lib $(INSPECT_CFLAGS) \
+	$(KDUMPFILE_CFLAGS) -DKDUMPFILE_SONAME='"$(KDUMPFILE_SONAME)"' \
 	-DSLABSCOPE_VERSION='"$(VERSION)"'
 %C%_libinspect_la_CFLAGS = $(AM_CFLAGS) -pthread -fvisibility=hidden
 %C%_libinspect_la_SHORTNAME = i

@@ -1,10 +1,10 @@
 #include "source/kernel/decoder.h"
 
 #include <errno.h>
-#include <libkdumpfile/kdumpfile.h>
 #include <sys/mman.h>
 
 #include "source/kernel/kdump_format.h"
+#include "source/kernel/libkdumpfile.h"
 
 /* The blocks of the small dump. */
 enum {
@@ -24,6 +24,7 @@ enum {
 };
 
 struct ss_decoder {
+    const struct ss_libkdumpfile *library;
     kdump_ctx_t *context;
     int fd;
     uint8_t *file;
@@ -69,27 +70,37 @@ static bool make_file(struct ss_decoder *decoder)
     return true;
 }
 
+static bool set_number(struct ss_decoder *decoder, const char *key, kdump_num_t number)
+{
+    kdump_attr_t value = {.type = KDUMP_NUMBER, .val.number = number};
+
+    return decoder->library->set_attr(decoder->context, key, &value) == KDUMP_OK;
+}
+
 static bool open_file(struct ss_decoder *decoder)
 {
-    kdump_ctx_t *context = decoder->context;
-
     /* Only through a mapping does the library see the file change. */
-    return kdump_set_number_attr(context, KDUMP_ATTR_FILE_MMAP_POLICY, KDUMP_MMAP_ALWAYS) ==
-               KDUMP_OK &&
-           kdump_set_number_attr(context, "cache.size", CACHED_FRAMES) == KDUMP_OK &&
-           kdump_set_number_attr(context, KDUMP_ATTR_FILE_FD, decoder->fd) == KDUMP_OK;
+    return set_number(decoder, KDUMP_ATTR_FILE_MMAP_POLICY, KDUMP_MMAP_ALWAYS) &&
+           set_number(decoder, "cache.size", CACHED_FRAMES) &&
+           set_number(decoder, KDUMP_ATTR_FILE_FD, decoder->fd);
 }
 
 struct ss_decoder *ss_decoder_create(struct ss_log *log, uint32_t page_size)
 {
+    const struct ss_libkdumpfile *library = ss_libkdumpfile(log);
+
+    if (!library)
+        return NULL;
+
     struct ss_decoder *decoder = calloc(1, sizeof(*decoder));
 
     if (decoder)
-        *decoder = (struct ss_decoder){.context = kdump_new(), .fd = -1, .page_size = page_size};
+        *decoder =
+            (struct ss_decoder){library, library->create(), .fd = -1, .page_size = page_size};
     if (!decoder || !decoder->context || !make_file(decoder))
         ss_set_error(log, "cannot start libkdumpfile: %s", strerror(errno));
     else if (!open_file(decoder))
-        ss_set_error(log, "cannot start libkdumpfile: %s", kdump_get_err(decoder->context));
+        ss_set_error(log, "cannot start libkdumpfile: %s", library->error(decoder->context));
     else
         return decoder;
     ss_decoder_destroy(decoder);
@@ -101,7 +112,7 @@ void ss_decoder_destroy(struct ss_decoder *decoder)
     if (!decoder)
         return;
     if (decoder->context)
-        kdump_free(decoder->context);
+        decoder->library->destroy(decoder->context);
     if (decoder->file)
         munmap(decoder->file, BLOCKS * decoder->page_size);
     if (decoder->fd >= 0)
@@ -122,9 +133,9 @@ const char *ss_decode_page(struct ss_decoder *decoder, uint32_t size, uint32_t c
 
     descriptors[decoder->frame] =
         (struct ss_kdump_page){DATA * decoder->page_size, size, compression};
-    if (kdump_read(decoder->context, KDUMP_MACHPHYSADDR, decoder->frame * decoder->page_size, page,
-                   &length) != KDUMP_OK)
-        return kdump_get_err(decoder->context) ?: "it is damaged";
+    if (decoder->library->read(decoder->context, KDUMP_MACHPHYSADDR,
+                               decoder->frame * decoder->page_size, page, &length) != KDUMP_OK)
+        return decoder->library->error(decoder->context) ?: "it is damaged";
     /* A frame that failed is not cached, and is used again. */
     decoder->frame = (decoder->frame + 1) % FRAMES;
     return NULL;
