@@ -41,7 +41,8 @@ def report_speed(names: list[str], commands: dict[str, list[str]],
 
 def report_debugging(names: list[str], commands: dict[str, list[str]],
                      options: argparse.Namespace) -> None:
-    rivals: dict[str, Settings] = {"default": KMEM, **DEBUGGING}
+    rivals: dict[str, Settings] = {
+        "unshuffled": KMEM | {"SLAB_FREELIST_RANDOM": "0"}, "default": KMEM, **DEBUGGING}
     print_header("time and peak memory, to glibc's", *rivals)
     for name in names:
         row = compare(commands[name], {"glibc": {}, **rivals}, options)

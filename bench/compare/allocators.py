@@ -19,7 +19,10 @@ CPUS_FOR_NODES = 32
 
 
 def measure(allocator: str, what: str, count: int, cpus: int = 0, nodes: int = 1) -> float:
-    env = {"SLAB_ALLOCATOR": allocator, "SLAB_NUMA_NODES": str(nodes), "SLAB_RETAIN_MB": "0"}
+    env = {"SLAB_ALLOCATOR": allocator, "SLAB_NUMA_NODES": str(nodes)}
+    if what in ("footprint", "idle"):
+        # What the page layer keeps for reuse is none of the three's doing.
+        env["SLAB_RETAIN_MB"] = "0"
     with TemporaryDirectory() as folder:
         if cpus:
             Path(folder, "possible").write_text(f"0-{cpus - 1}\n")

@@ -1,4 +1,5 @@
 /* Prints one figure for allocators.py: `measure WHAT N`, on the allocator of SLAB_ALLOCATOR. */
+#include <err.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
@@ -19,18 +20,19 @@
 
 static struct kmem_cache *caches[CACHES];
 static long threads;
-static int emulated_cpu = -1;
+static int emulated_cpu = -1, cpus_are_emulated;
 
 /*
  * These two stand in for libc's, to show the allocator a larger machine: its CPUs are those in
  * the file "possible" of the current folder, and one thread plays each in turn.
  */
-int open(const char *path, int flags, ...)
+int open64(const char *path, int flags, ...)
 {
     long fd = strcmp(path, "/sys/devices/system/cpu/possible")
                   ? -1
                   : syscall(SYS_openat, AT_FDCWD, "possible", flags, 0);
 
+    cpus_are_emulated |= fd >= 0;
     return (int)(fd >= 0 ? fd : syscall(SYS_openat, AT_FDCWD, path, flags, 0));
 }
 
@@ -148,6 +150,8 @@ static double idle(long cpus)
     void *objects[PER_CPU];
 
     create_caches();
+    if (!cpus_are_emulated)
+        errx(1, "the allocator did not read the file \"possible\"");
     for (int i = 0; i < CACHES; i++) {
         for (int cpu = 0; cpu < cpus; cpu++) {
             emulated_cpu = cpu;
