@@ -1,11 +1,12 @@
 """Every case of the corpus does what its opening comment states, and its twin is clean."""
 import resource
+import sys
 
 import pytest
 from corpus import trial
 from corpus.cases import ALLOCATORS, CASES
 
-from support import STAGE, need
+from support import BUILD, SOURCE, STAGE, need, run
 
 # gcore is slow, so the rest are read live here. ./run corpus takes a core of each.
 FROM_A_CORE = ["overflow", "underflow", "write_after_free", "free_pointer", "double_free"]
@@ -32,3 +33,18 @@ def test_case(name, tmp_path):
         problems += [f"{allocator}: {text}" for text in
                      trial.surprises(case, allocator, outcome) + trial.false_alarms(twin)]
     assert not problems
+
+
+@pytest.mark.guest
+def test_the_manual_shows_the_tables_that_the_command_prints():
+    def rows(text):
+        return [line.replace("-", "").split() for line in text.splitlines() if line.startswith("|")]
+
+    need("valgrind")
+    printed = rows(run(sys.executable, SOURCE / "dumps/corpus/table.py", "--build", BUILD,
+                       timeout=880).stdout)
+    # What the peers catch changes with their versions; ours are the columns before them.
+    shown = [" ".join(row) for row in rows((SOURCE / "docs/corpus.md").read_text())]
+    ours = ["|".join(" ".join(row).split("|")[:9]) for row in printed]
+    assert len(ours) > len(CASES)
+    assert [row for row in ours if not any(line.startswith(row) for line in shown)] == []

@@ -13,7 +13,7 @@ static void scenario(bool faulty)
 {
     char *line = malloc(120);
 
-    line = realloc(line, 116);
+    line = realloc(line, 116); /* allocated here */
     line[faulty ? 119 : 115] = '\n';
     checkpoint(line);
     free(line);
