@@ -36,7 +36,7 @@ check-local: stage.stamp
 	SLABSCOPE_BUILD='$(abs_builddir)' $(PYTHON) -B -m pytest $(srcdir)/tests $(PYTEST_FLAGS)
 
 clean-local:
-	rm -rf stage stage.root stage.stamp stage.log test-programs
+	rm -rf stage stage.root stage.stamp stage.log test-programs fuzz bench-alloc bench-compare
 
 dist-hook:
 	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +
