@@ -41,8 +41,7 @@ void slub_choose_mangling(struct ss_heap *heap)
     heap->mangling = plain > swapped ? SS_LINK_XOR : SS_LINK_XOR_SWAP;
 }
 
-/* Sets the kind of the fault, and says why fault->found cannot come next in a chain of this slab.
- */
+/* Sets the kind of the fault, and says why fault->found cannot come next in this slab's chain. */
 static const char *judge_link(const struct ss_heap *heap, const struct ss_slab *slab, bool repeats,
                               struct ss_fault *fault)
 {
@@ -87,6 +86,8 @@ static void prefetch_links(const struct ss_slots *slots)
 
     if (slab->objects > 8 * (slab->objects - slab->inuse))
         return;
+    /* To gcc, a function that only prefetches does nothing, and it drops the call. */
+    __asm__ volatile("");
     for (uint32_t slot = 0; slot < slab->objects; slot++)
         __builtin_prefetch(ss_object_bytes(slots, slot) + slots->cache->link_offset);
 }
