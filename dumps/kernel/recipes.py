@@ -27,7 +27,9 @@ def plain(kernel: Kernel, folder: Path) -> None:
 
 
 def debug(kernel: Kernel, folder: Path) -> None:
-    with staged(kernel, folder, append="slub_debug=FZPU", megabytes=384) as stage:
+    # In Linux 6.1 the flag that keeps a cache unmerged also drops U, unless the cache is named.
+    checks = "slub_debug=FZPU;FZPU,plant_leaked"
+    with staged(kernel, folder, append=checks, megabytes=384) as stage:
         stage.announce()
         stage.plant_counts()
         stage.dump("debug")

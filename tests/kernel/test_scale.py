@@ -36,8 +36,9 @@ def test_all_dentries_are_listed_within_64_megabytes():
 
 def test_long_work_shows_progress_and_ends_on_an_interrupt():
     ours, theirs = pty.openpty()
-    with subprocess.Popen([SLABINFO, *source(dump("6.12", "big")), "--objects"], stderr=theirs,
-                          stdout=subprocess.PIPE, env=os.environ | {"TERM": "xterm"}) as child:
+    # A test run in the background inherits an ignored SIGINT.
+    command = ["env", "--default-signal", "TERM=xterm", SLABINFO, *source(dump("6.12", "big"))]
+    with subprocess.Popen([*command, "--objects"], stderr=theirs, stdout=subprocess.PIPE) as child:
         os.close(theirs)
         # A slow reader makes the work long on any machine.
         with pytest.raises(subprocess.TimeoutExpired):

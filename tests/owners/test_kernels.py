@@ -78,7 +78,9 @@ def test_with_tracks_the_leak_has_its_stack(kernel):
     (planted,) = tracked.truth["leaks"]
     top = slabinfo_json(*source(tracked), "--leaks", status=1)["leaks"][0]
     (user,) = slabinfo_json(*source(tracked), "--users", f"^{planted['cache']}$")["users"]
-    assert top["stack"] == user["stack"] and top["stack"][0].startswith(planted["function"])
+    assert top["stack"] == user["stack"]
+    # Linux 5.10 records the allocator's own frames too.
+    assert next(f for f in top["stack"] if "slub.c" not in f).startswith(planted["function"])
     assert top["objects"] >= planted["objects"] * 0.99 and user["objects"] == planted["objects"]
 
 
