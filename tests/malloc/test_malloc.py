@@ -92,7 +92,9 @@ for count in range(5000):
         break
 print("steps", count, "sequences", "rseq_sheaf_pop" in seen or "malloc" in seen)
 """)
-    done = run(need("gdb"), "-nx", "-batch", "-iex", "set auto-load off",
+    # On another CPU the call would build a slab, which alone takes more steps than the limit.
+    pinned = [need("taskset"), "-c", min(os.sched_getaffinity(0))]
+    done = run(*pinned, need("gdb"), "-nx", "-batch", "-iex", "set auto-load off",
                "-ex", f"set exec-wrapper {SLABRUN}", "-ex", "break stepped", "-ex", "run pair",
                "-x", script, "-ex", "continue", program("small.c"))
     count, entered = re.search(r"steps (\d+) sequences (\w+)", done.stdout).groups()
