@@ -176,13 +176,11 @@ static bool add_mapped(void *arg, const struct ss_paged_range *range)
         return true;
     for (uint64_t done = 0; !kernel->failed && done < range->bytes; done += page_size) {
         uint64_t address = range->address + done, pfn = (range->physical + done) / page_size;
-
         /* What the image gave back after boot can stay mapped there, while others use it. */
-        if (!ss_has_frame(&kernel->frames, pfn, &reserved) ||
-            (!reserved && holds(kernel->data, address)))
-            continue;
-        ss_take_frame(&kernel->frames, pfn);
-        kernel->failed = !add_page(kernel, address, SS_ROOT_MAPPING, reserved);
+        bool only_reserved = holds(kernel->data, address);
+
+        if (ss_take_frame(&kernel->frames, pfn, only_reserved, &reserved))
+            kernel->failed = !add_page(kernel, address, SS_ROOT_MAPPING, reserved);
     }
     return !kernel->failed;
 }

@@ -116,27 +116,16 @@ bool ss_find_frames(struct ss_frames *frames, struct ss_heap *heap, const struct
     return true;
 }
 
-static struct ss_frame_set *set_around(const struct ss_frames *frames, uint64_t pfn)
+bool ss_take_frame(struct ss_frames *frames, uint64_t pfn, bool only_reserved, bool *reserved)
 {
     size_t after =
         ss_count_up_to(frames->sets.at, frames->sets.count, sizeof(*frames->sets.at), pfn);
     struct ss_frame_set *set = after ? &frames->sets.at[after - 1] : NULL;
+    uint64_t bit = set && pfn - set->first_pfn < 64 ? 1ULL << (pfn - set->first_pfn) : 0;
 
-    return set && pfn - set->first_pfn < 64 ? set : NULL;
-}
-
-bool ss_has_frame(const struct ss_frames *frames, uint64_t pfn, bool *reserved)
-{
-    const struct ss_frame_set *set = set_around(frames, pfn);
-
-    *reserved = set && set->reserved >> (pfn - set->first_pfn) & 1;
-    return set && set->used >> (pfn - set->first_pfn) & 1;
-}
-
-void ss_take_frame(struct ss_frames *frames, uint64_t pfn)
-{
-    struct ss_frame_set *set = set_around(frames, pfn);
-
-    if (set)
-        set->used &= ~(1ULL << (pfn - set->first_pfn));
+    if (!bit || !(set->used & bit) || (only_reserved && !(set->reserved & bit)))
+        return false;
+    set->used &= ~bit;
+    *reserved = set->reserved & bit;
+    return true;
 }

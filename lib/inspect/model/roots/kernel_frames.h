@@ -16,7 +16,7 @@ struct ss_frames {
 
 bool ss_find_frames(struct ss_frames *frames, struct ss_heap *heap, const struct ss_blocks *blocks);
 
-bool ss_has_frame(const struct ss_frames *frames, uint64_t pfn, bool *reserved);
-void ss_take_frame(struct ss_frames *frames, uint64_t pfn);
+/* Takes a frame out of the set. False if it was not in, or is not reserved and has to be. */
+bool ss_take_frame(struct ss_frames *frames, uint64_t pfn, bool only_reserved, bool *reserved);
 
 #endif

@@ -1,5 +1,5 @@
 /*
- * libkdumpfile, loaded when the first page needs it. It brings the C++ runtime with it, which
+ * libkdumpfile, loaded when a compressed dump is opened. It brings the C++ runtime with it, which
  * would take a quarter of the time of `slabtop -o`.
  */
 #ifndef SS_SOURCE_KERNEL_LIBKDUMPFILE_H
