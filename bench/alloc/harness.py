@@ -140,3 +140,13 @@ def print_header(*cells: str) -> None:
     print()
     print_row(*cells)
     print_row(*["---"] * len(cells))
+
+
+def report_beside_glibc(commands: Mapping[str, Sequence[str]], rivals: Mapping[str, Settings],
+                        options: argparse.Namespace) -> None:
+    print_header("time and peak memory, to glibc's", *rivals)
+    for name, command in commands.items():
+        row = compare(command, {"glibc": {}, **rivals}, options)
+        glibc = row.pop("glibc")
+        print_row(name, *(f"{r.seconds / glibc.seconds:.2f}, {r.peak_mb / glibc.peak_mb:.2f}"
+                          for r in row.values()))

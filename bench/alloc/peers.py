@@ -6,7 +6,7 @@ from statistics import geometric_mean
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from alloc.harness import (KMEM, SYNTHETIC, Result, Settings, compare,  # noqa: E402
-                           parse_options, print_header, print_row, workloads)
+                           parse_options, print_header, print_row, report_beside_glibc, workloads)
 
 PEERS: dict[str, Settings] = {
     "glibc": {},
@@ -14,7 +14,12 @@ PEERS: dict[str, Settings] = {
     "jemalloc": {"LD_PRELOAD": "libjemalloc.so.2"},
     "tcmalloc": {"LD_PRELOAD": "libtcmalloc_minimal.so.4"},
 }
-DEBUGGING: dict[str, Settings] = {flags: KMEM | {"SLUB_DEBUG": flags} for flags in ("FZP", "FZPU")}
+MODES: dict[str, Settings] = {
+    "unshuffled": KMEM | {"SLAB_FREELIST_RANDOM": "0"},
+    "default": KMEM,
+    "FZP": KMEM | {"SLUB_DEBUG": "FZP"},
+    "FZPU": KMEM | {"SLUB_DEBUG": "FZPU"},
+}
 
 
 def report_speed(names: list[str], commands: dict[str, list[str]],
@@ -39,18 +44,6 @@ def report_speed(names: list[str], commands: dict[str, list[str]],
           "time. The last column picks the best peer for each workload.")
 
 
-def report_debugging(names: list[str], commands: dict[str, list[str]],
-                     options: argparse.Namespace) -> None:
-    rivals: dict[str, Settings] = {
-        "unshuffled": KMEM | {"SLAB_FREELIST_RANDOM": "0"}, "default": KMEM, **DEBUGGING}
-    print_header("time and peak memory, to glibc's", *rivals)
-    for name in names:
-        row = compare(commands[name], {"glibc": {}, **rivals}, options)
-        glibc = row.pop("glibc")
-        print_row(name, *(f"{r.seconds / glibc.seconds:.2f}, {r.peak_mb / glibc.peak_mb:.2f}"
-                          for r in row.values()))
-
-
 def main() -> None:
     commands = workloads()
     parser = argparse.ArgumentParser(description=__doc__)
@@ -63,7 +56,8 @@ def main() -> None:
     if options.only != "debugging":
         report_speed(names, commands, options)
     if options.only != "speed":
-        report_debugging([name for name in names if name not in SYNTHETIC], commands, options)
+        real = {name: commands[name] for name in names if name not in SYNTHETIC}
+        report_beside_glibc(real, MODES, options)
 
 
 if __name__ == "__main__":

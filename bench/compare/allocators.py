@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 from typing import Callable
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from alloc.harness import (BUILD, KMEM, STAGE, compare, parse_options,  # noqa: E402
-                           print_header, print_row, real_programs)
+from alloc.harness import (BUILD, KMEM, STAGE, parse_options,  # noqa: E402
+                           print_header, print_row, real_programs, report_beside_glibc)
 
 ALLOCATORS = ["slub", "slab", "slob"]
 PROGRAM = BUILD / "bench-compare"
@@ -82,16 +82,6 @@ def plot(taken: list[Rows], path: Path) -> None:
     subprocess.run(["gnuplot"], input="\n".join(script), text=True, check=True)
 
 
-def report_programs(options: argparse.Namespace) -> None:
-    rivals = {name: KMEM | {"SLAB_ALLOCATOR": name} for name in ALLOCATORS}
-    print_header("time and peak memory, to glibc's", *map(str.upper, ALLOCATORS))
-    for name, command in real_programs().items():
-        row = compare(command, {"glibc": {}, **rivals}, options)
-        glibc = row.pop("glibc")
-        print_row(name, *(f"{r.seconds / glibc.seconds:.2f}, {r.peak_mb / glibc.peak_mb:.2f}"
-                          for r in row.values()))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, default=BUILD / "allocators.svg")
@@ -108,7 +98,8 @@ def main() -> None:
             print_row(panel.title if step == panel.steps[0] else "", f"{panel.across}: {step}",
                       *(f"{value:.2f}" if value < 10 else f"{value:.0f}" for value in row))
     if not options.no_programs:
-        report_programs(options)
+        rivals = {name.upper(): KMEM | {"SLAB_ALLOCATOR": name} for name in ALLOCATORS}
+        report_beside_glibc(real_programs(), rivals, options)
     plot(taken, options.plot)
     print(f"\nThe plot is {options.plot}")
 
