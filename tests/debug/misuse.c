@@ -228,7 +228,8 @@ static void every_guard_byte(void)
                 bytes[at] ^= 1, flipped++; /* NOLINT(clang-analyzer-core.uninit*) */
             kfree(bytes);
             if (!is_metadata)
-                bytes[at] ^= 1, flipped++; /* NOLINT(clang-analyzer-*) */
+                /* NOLINTNEXTLINE(clang-analyzer-core.uninit*,clang-analyzer-unix.Malloc) */
+                bytes[at] ^= 1, flipped++;
             kfree(kmalloc(size, GFP_KERNEL));
         }
     }

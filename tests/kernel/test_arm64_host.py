@@ -45,13 +45,14 @@ def add_libraries(files, binary, folders):
 def test_an_arm64_host_reads_both_architectures(tmp_path):
     sysroot = once("sysroots/arm64", fetch_libraries)
     product, foreign = cross_build(sysroot, tmp_path), dump("6.12")
-    files = {"/bin/slabinfo": product / "bin/slabinfo", "/x86.kdump": foreign.kdump}
+    files = {"/bin/slabinfo": product / "bin/slabinfo"}
     # No NEEDED entry names the library that is loaded at run time.
     files |= {f"/lib/{path.name}": path
               for path in sysroot.glob(f"usr/lib/{TRIPLE}/libkdumpfile.so.??")}
-    for binary in [path for path in files.values() if path != foreign.kdump]:
+    for binary in list(files.values()):
         add_libraries(files, binary,
                       [product / "lib", sysroot / "lib" / TRIPLE, sysroot / "usr/lib" / TRIPLE])
+    files["/x86.kdump"] = foreign.kdump
     with staged(KERNELS["6.1-arm64"], tmp_path, files=files) as stage:
         stage.plant_counts()
         for core, truth in (("/x86.kdump", foreign.truth), ("/proc/kcore", stage.truth)):

@@ -80,7 +80,8 @@ def test_with_tracks_the_leak_has_its_stack(kernel):
     (user,) = slabinfo_json(*source(tracked), "--users", f"^{planted['cache']}$")["users"]
     assert top["stack"] == user["stack"]
     # Linux 5.10 records the allocator's own frames too.
-    assert next(f for f in top["stack"] if "slub.c" not in f).startswith(planted["function"])
+    frames = [frame for frame in top["stack"] if kernel != "5.10" or "slub.c" not in frame]
+    assert frames[0].startswith(planted["function"])
     assert top["objects"] >= planted["objects"] * 0.99 and user["objects"] == planted["objects"]
 
 

@@ -38,13 +38,13 @@ def test_case(name, tmp_path):
 @pytest.mark.guest
 def test_the_manual_shows_the_tables_that_the_command_prints():
     def rows(text):
-        return [line.replace("-", "").split() for line in text.splitlines() if line.startswith("|")]
+        # What the peers catch changes with their versions; ours are the columns before them.
+        return [[cell.strip(" -") for cell in line.split("|")[1:9]]
+                for line in text.splitlines() if line.startswith("|")]
 
     need("valgrind")
     printed = rows(run(sys.executable, SOURCE / "dumps/corpus/table.py", "--build", BUILD,
                        timeout=880).stdout)
-    # What the peers catch changes with their versions; ours are the columns before them.
-    shown = [" ".join(row) for row in rows((SOURCE / "docs/corpus.md").read_text())]
-    ours = ["|".join(" ".join(row).split("|")[:9]) for row in printed]
-    assert len(ours) > len(CASES)
-    assert [row for row in ours if not any(line.startswith(row) for line in shown)] == []
+    shown = rows((SOURCE / "docs/corpus.md").read_text())
+    assert len(printed) > len(CASES)
+    assert [row for row in printed if row not in shown] == []
