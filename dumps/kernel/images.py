@@ -94,7 +94,8 @@ class Packaged(Kernel):
             tree = Path(scratch)
             self.archive.extract(tree, *packages)
             for name in ("vmlinuz", "config") if self.debug_package else ("vmlinuz",):
-                found = [*tree.glob(f"boot/{name}-*"), *tree.glob(f"usr/lib/modules/*/{name}")]
+                found = [*tree.glob(f"boot/{name}-*"), *tree.glob(f"usr/lib/modules/*/{name}"),
+                         *tree.glob(f"usr/lib/modules/*/{name}.unsigned")]
                 shutil.copyfile(next(f for f in found if not f.is_symlink()), folder / name)
             for driver in tree.rglob("qemu_fw_cfg.ko*"):
                 data = driver.read_bytes()
