@@ -19,6 +19,7 @@ pkginclude_HEADERS += lib/include/slabscope/inspect.h
 
 inspect_sources = \
 	%D%/objects.c %D%/report.c %D%/scope.c %D%/scope.h \
+	%D%/base/json.c %D%/base/json.h \
 	%D%/base/log.c %D%/base/log.h \
 	%D%/base/parallel.c %D%/base/parallel.h \
 	%D%/base/text.c %D%/base/text.h \
@@ -37,7 +38,7 @@ inspect_sources = \
 	%D%/model/index.h %D%/model/layout.c %D%/model/lists.c %D%/model/names.c \
 	%D%/model/scan.c %D%/model/slots.c %D%/model/stores.c %D%/model/tracks.c \
 	%D%/answers/json.c %D%/answers/json.h %D%/answers/query.c %D%/answers/query.h \
-	%D%/answers/view.h
+	%D%/answers/view.h %D%/answers/views.c
 
 include %D%/source/process/Makefile.inc
 include %D%/source/kernel/Makefile.inc

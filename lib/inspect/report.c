@@ -32,18 +32,6 @@ static ssize_t write_output(void *cookie, const char *bytes, size_t size)
     return output->refused ? 0 : (ssize_t)size;
 }
 
-static const struct ss_view *find_view(const char *name)
-{
-    const struct ss_view *const *const tables[] = {
-        ss_census_views, ss_structure_views, ss_validate_views, ss_owner_views, ss_slob_views};
-
-    for (size_t i = 0; i < SS_COUNT(tables); i++)
-        for (const struct ss_view *const *view = tables[i]; *view; view++)
-            if (!strcmp((*view)->name, name))
-                return *view;
-    return NULL;
-}
-
 static json_t *describe_source(const struct ss_query *query)
 {
     const struct ss_host *host = query->heap ? query->heap->host : NULL;
@@ -68,25 +56,26 @@ static json_t *describe_notes(const struct ss_log *log)
     json_t *notes = json_array();
 
     ss_vec_each(note, &log->notes)
-        json_array_append_new(notes,
-                              json_pack("{ss ss}", "kind", kinds[note->kind], "text", note->text));
+        ss_push(notes, json_pack("{ss ss}", "kind", kinds[note->kind], "text", note->text));
     return notes;
 }
 
 static bool build(struct ss_query *query, const struct ss_view *view, json_t *document)
 {
+    unsigned long failures = ss_json_failures();
+
     if (query->heap)
-        json_object_set_new(document, "allocator", json_string(query->heap->allocator->name));
+        ss_put(document, "allocator", json_string(query->heap->allocator->name));
     if (!view->build(query, document))
         return false;
     if (query->json && ss_option_flag(query, "caches", true) &&
         !ss_census_add_caches(query, document))
         return false;
     if (!json_object_get(document, "source"))
-        json_object_set_new(document, "source", describe_source(query));
-    json_object_set_new(document, "complete", json_boolean(!query->log->incomplete));
-    json_object_set_new(document, "notes", describe_notes(query->log));
-    return true;
+        ss_put(document, "source", describe_source(query));
+    ss_put(document, "complete", json_boolean(!query->log->incomplete));
+    ss_put(document, "notes", describe_notes(query->log));
+    return failures == ss_json_failures() || ss_no_memory(query->log);
 }
 
 /* A reader that stalls, such as a pager, must not keep the target stopped. */
@@ -169,7 +158,7 @@ enum slabscope_status slabscope_report(struct slabscope *scope, const char *name
                                        const char *const *options, slabscope_write_fn *write,
                                        void *arg)
 {
-    const struct ss_view *view = find_view(name);
+    const struct ss_view *view = ss_find_view(name);
     struct output output = {write, arg};
     struct ss_query query;
 

@@ -98,14 +98,12 @@ static void add_frame(json_t *stack, struct ss_host *host, uint64_t address)
     char name[SS_MAX_NAME + 16];
 
     for (const struct ss_line *line = lines; line + 1 < lines + count; line++)
-        json_array_append_new(
-            stack, ss_json_format("%s (%s:%u, inlined)", line->function ? line->function : "?",
-                                  base_name(line->file ? line->file : "?"), line->line));
+        ss_push(stack, ss_json_format("%s (%s:%u, inlined)", line->function ? line->function : "?",
+                                      base_name(line->file ? line->file : "?"), line->line));
     if (!name_address(host, address - 1, address, host->is_kernel || !own, name, sizeof(name)))
         snprintf(name, sizeof(name), "%#" PRIx64, address);
-    json_array_append_new(stack,
-                          own ? ss_json_format("%s (%s:%u)", name, base_name(own->file), own->line)
-                              : ss_json_text(name));
+    ss_push(stack, own ? ss_json_format("%s (%s:%u)", name, base_name(own->file), own->line)
+                       : ss_json_text(name));
 }
 
 json_t *ss_json_stack(struct ss_host *host, const uint64_t *frames, size_t depth)
@@ -138,9 +136,9 @@ void ss_json_add_tracks(json_t *into, struct ss_heap *heap, const struct ss_cach
     struct ss_track track;
     bool used = object && ss_read_track(heap, cache, object, SS_PART_ALLOC_TRACK, &track);
 
-    json_object_set_new(into, "alloc", used ? ss_json_track(heap, &track) : json_null());
+    ss_put(into, "alloc", used ? ss_json_track(heap, &track) : json_null());
     used = object && ss_read_track(heap, cache, object, SS_PART_FREE_TRACK, &track);
-    json_object_set_new(into, "free", used ? ss_json_track(heap, &track) : json_null());
+    ss_put(into, "free", used ? ss_json_track(heap, &track) : json_null());
 }
 
 const char *ss_string(const json_t *object, const char *key)

@@ -2,9 +2,9 @@
 #ifndef SS_ANSWERS_JSON_H
 #define SS_ANSWERS_JSON_H
 
-#include <jansson.h>
 #include <stdio.h>
 
+#include "base/json.h"
 #include "model/slots.h"
 
 /* Target text, escaped. Every string of a document is therefore safe to print as it is. */

@@ -139,7 +139,7 @@ bool ss_query_begin(struct ss_query *query, struct slabscope *scope, const char 
     if (!query->json && ss_option(query, "format") && !ss_option_is(query, "format", "text"))
         return ss_fail(query->log, "the format is 'text' or 'json', not '%s'",
                        ss_option(query, "format"));
-    if (!compile_pattern(query))
+    if (!ss_check_options(query) || !compile_pattern(query))
         return false;
     if (counters_will_do && scope->counters)
         return true;

@@ -5,9 +5,9 @@
 #ifndef SS_ANSWERS_VIEW_H
 #define SS_ANSWERS_VIEW_H
 
-#include <jansson.h>
 #include <stdio.h>
 
+#include "base/json.h"
 #include "model/slots.h"
 
 struct ss_query {
@@ -35,12 +35,30 @@ struct ss_view {
     bool (*build)(struct ss_query *query, json_t *document);
     /* Optional. The target runs again by now: use the document and the options only. */
     void (*print)(const struct ss_query *query, const json_t *document, FILE *out);
+    /* The keys that it takes beside those of every view, with a blank between them. */
+    const char *options;
 };
 
 /* Each folder of answers has one table, with NULL at its end. */
-extern const struct ss_view *const ss_census_views[],
-    *const ss_structure_views[], *const ss_validate_views[], *const ss_owner_views[],
-                                                                 *const ss_slob_views[];
+extern const struct ss_view *const ss_census_views[];
+extern const struct ss_view *const ss_structure_views[];
+extern const struct ss_view *const ss_validate_views[];
+extern const struct ss_view *const ss_owner_views[];
+extern const struct ss_view *const ss_slob_views[];
+
+const struct ss_view *ss_find_view(const char *name);
+
+/* Fails for a key that no view takes. Another view's key is ignored, as the kernel's tool does. */
+bool ss_check_options(const struct ss_query *query);
+
+/*
+ * Builds a view's own part of a document on the reading that `query` holds, with other options.
+ * NULL if it fails. `found`, which may be NULL, is set if it found damage or leaks.
+ */
+json_t *ss_build_view(const struct ss_query *query, const struct ss_view *view,
+                      const char *const *options, bool *found);
+void ss_print_view(const struct ss_query *query, const struct ss_view *view,
+                   const char *const *options, const json_t *document, FILE *out);
 
 /* The value of an option, or NULL. A key may repeat: `index` counts its occurrences. */
 const char *ss_option(const struct ss_query *query, const char *key);

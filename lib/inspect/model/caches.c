@@ -40,7 +40,8 @@ static bool read_cache(struct ss_heap *heap, uint64_t address, struct ss_cache *
     uint8_t *bytes = calloc(1, heap->index->cache_size);
     bool readable = bytes && ss_read(heap->source, address, bytes, heap->index->cache_head_size);
 
-    *cache = (struct ss_cache){.address = address, .selected = true};
+    *cache =
+        (struct ss_cache){.address = address, .swapped = heap->source->swapped, .selected = true};
     if (readable) {
         heap->allocator->decode_cache(heap, bytes, cache);
         *name = ss_get(heap->index->name, bytes);

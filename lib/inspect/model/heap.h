@@ -126,6 +126,7 @@ struct ss_cache {
     bool inexact;           /* some of its free objects could not be found, and look live */
     bool lists_broken;      /* so a slab that seems to be on no list may be on one */
     bool destroyed;         /* off the list of caches, but slabs still point to it */
+    bool swapped;           /* as ss_source.swapped */
     bool selected;          /* by the report under way */
 
     uint32_t flags; /* enum slabscope_cache_flag */

@@ -36,14 +36,14 @@ enum ss_step ss_walk_list(const struct ss_walk *walk)
     struct ss_heap *heap = walk->heap;
     uint64_t at = walk->head, links[2];
 
-    if (!ss_read(heap->source, at, links, sizeof(links))) {
+    if (!ss_read_words(heap->source, at, links, 2)) {
         ss_unreadable(heap, walk->cache, walk->what, at);
         return SS_STEP_BROKEN;
     }
     for (;;) {
         uint64_t next = links[0], entry = next - walk->link_offset;
         struct ss_fault fault = {.address = at, .found = next};
-        bool readable = ss_read(heap->source, next, links, sizeof(links));
+        bool readable = ss_read_words(heap->source, next, links, 2);
 
         if (next != walk->head) {
             if (!readable && ss_is_missing(heap, next)) {

@@ -81,7 +81,7 @@ bool ss_park_array(struct ss_heap *heap, struct ss_cache *cache, struct ss_store
     while (count) {
         uint32_t step = SS_MIN(count, (uint32_t)SS_COUNT(batch));
 
-        if (!ss_read(heap->source, entries, batch, step * sizeof(*batch))) {
+        if (!ss_read_words(heap->source, entries, batch, step)) {
             ss_unreadable(heap, cache, "an array of free objects", entries);
             break;
         }
@@ -128,7 +128,7 @@ bool ss_read_quarantine(struct ss_heap *heap)
         size_t step = SS_MIN(capacity - done, SS_COUNT(batch));
         uint64_t at = ring + done * sizeof(*batch);
 
-        readable = ss_read(heap->source, at, batch, step * sizeof(*batch));
+        readable = ss_read_words(heap->source, at, batch, step);
         for (size_t i = 0; readable && i < step; i++)
             if (batch[i] && !park_quarantined(heap, ring, batch[i], at + i * sizeof(*batch)))
                 return false;

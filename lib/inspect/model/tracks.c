@@ -7,7 +7,10 @@ uint32_t ss_requested_size(const struct ss_cache *cache, const uint8_t *object)
 
     if (part->size < sizeof(uint32_t))
         return cache->object_size;
-    return SS_MIN(ss_load32(object + part->offset), cache->object_size);
+
+    uint32_t size = ss_load32(object + part->offset);
+
+    return SS_MIN(cache->swapped ? __builtin_bswap32(size) : size, cache->object_size);
 }
 
 bool ss_read_track(const struct ss_heap *heap, const struct ss_cache *cache, const uint8_t *object,

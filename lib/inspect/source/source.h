@@ -1,4 +1,4 @@
-/* A target's virtual memory, whatever holds it. Targets are 64-bit and little-endian. */
+/* A target's virtual memory, whatever holds it. Targets are 64-bit, in either byte order. */
 #ifndef SS_SOURCE_SOURCE_H
 #define SS_SOURCE_SOURCE_H
 
@@ -42,6 +42,7 @@ struct ss_source {
     const char *kind; /* "process", "core", "vmcore", "kdump", "kcore" or "debugger" */
     enum ss_arch arch;
     uint32_t page_size;
+    bool swapped;    /* the target's byte order is not this machine's */
     bool live;       /* memory can differ from one reading to the next */
     bool changing;   /* and it can change during this one: kcore, or a process that is not held */
     bool concurrent; /* several threads may read at once */
@@ -52,14 +53,40 @@ static inline bool ss_read(struct ss_source *source, uint64_t address, void *buf
     return address + size >= address && source->ops->read(source, address, buffer, size) == size;
 }
 
+/* A number in bytes that were read from the target. ss_load64() is for this machine's own. */
+static inline uint64_t ss_word(const struct ss_source *source, const void *bytes)
+{
+    return __builtin_expect(source->swapped, 0) ? __builtin_bswap64(ss_load64(bytes))
+                                                : ss_load64(bytes);
+}
+
+static inline uint32_t ss_word32(const struct ss_source *source, const void *bytes)
+{
+    return __builtin_expect(source->swapped, 0) ? __builtin_bswap32(ss_load32(bytes))
+                                                : ss_load32(bytes);
+}
+
+static inline bool ss_read_words(struct ss_source *source, uint64_t address, uint64_t *words,
+                                 size_t count)
+{
+    if (!ss_read(source, address, words, count * sizeof(*words)))
+        return false;
+    for (size_t i = 0; source->swapped && i < count; i++)
+        words[i] = __builtin_bswap64(words[i]);
+    return true;
+}
+
 static inline bool ss_read64(struct ss_source *source, uint64_t address, uint64_t *value)
 {
-    return ss_read(source, address, value, sizeof(*value));
+    return ss_read_words(source, address, value, 1);
 }
 
 static inline bool ss_read32(struct ss_source *source, uint64_t address, uint32_t *value)
 {
-    return ss_read(source, address, value, sizeof(*value));
+    if (!ss_read(source, address, value, sizeof(*value)))
+        return false;
+    *value = ss_word32(source, value);
+    return true;
 }
 
 /* The bytes in place, or else copied to `scratch`; NULL if any is missing. */

@@ -99,4 +99,8 @@ static void print_aliases(const struct ss_query *query, const json_t *document, 
     free(names);
 }
 
-const struct ss_view ss_aliases_view = {"aliases", true, NULL, build_aliases, print_aliases};
+const struct ss_view ss_aliases_view = {.name = "aliases",
+                                        .counters = true,
+                                        .build = build_aliases,
+                                        .print = print_aliases,
+                                        .options = SS_LISTING_OPTIONS " inverted single"};

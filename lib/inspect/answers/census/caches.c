@@ -127,4 +127,9 @@ static void print_caches(const struct ss_query *query, const json_t *document, F
     ss_print_each(query, query->scope->census->names_only ? print_names : ss_print_line, out);
 }
 
-const struct ss_view ss_caches_view = {"caches", true, NULL, build_caches, print_caches};
+const struct ss_view ss_caches_view = {.name = "caches",
+                                       .counters = true,
+                                       .build = build_caches,
+                                       .print = print_caches,
+                                       .options =
+                                           SS_LISTING_OPTIONS " empty zero activity unreclaimable"};

@@ -247,16 +247,15 @@ bool ss_set_caches(struct ss_query *query, json_t *document)
     const struct ss_census *census = query->scope->census;
     json_t *caches = json_array();
 
-    if (json_object_set_new(document, "caches", caches))
+    if (!ss_put(document, "caches", caches))
         return ss_no_memory(query->log);
     ss_vec_each(row, &census->rows)
-        if (ss_row_selected(query, row) &&
-            json_array_append_new(caches, ss_row_to_json(census, row)))
+        if (ss_row_selected(query, row) && !ss_push(caches, ss_row_to_json(census, row)))
             return ss_no_memory(query->log);
-    json_object_set_new(document, "page_size", json_integer(census->page_size));
+    ss_put(document, "page_size", json_integer(census->page_size));
     if (!json_object_get(document, "allocator"))
-        json_object_set_new(document, "allocator",
-                            json_string(census->allocator ? census->allocator : "unknown"));
+        ss_put(document, "allocator",
+               json_string(census->allocator ? census->allocator : "unknown"));
     return true;
 }
 

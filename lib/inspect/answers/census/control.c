@@ -39,9 +39,8 @@ static int write_value(struct control *control, const struct ss_entry *entry, co
 
     if (fd >= 0)
         close(fd);
-    json_array_append_new(control->writes,
-                          json_pack("{sosssisb}", "cache", ss_json_text(entry->label), "file", file,
-                                    "value", value, "accepted", !error));
+    ss_push(control->writes, json_pack("{sosssisb}", "cache", ss_json_text(entry->label), "file",
+                                       file, "value", value, "accepted", !error));
     return error;
 }
 
@@ -121,7 +120,7 @@ static bool act(struct ss_query *query, json_t *document, action_fn *action, uin
                (action(&control, &listing.entries.at[i]) &&
                 ss_progress(query->log, "writing to sysfs", i, listing.entries.count));
     ss_listing_deinit(&listing);
-    json_object_set_new(document, "writes", control.writes);
+    ss_put(document, "writes", control.writes);
     return done;
 }
 
@@ -167,6 +166,8 @@ static bool build_debug(struct ss_query *query, json_t *document)
     return act(query, document, set_debugging, wanted);
 }
 
-const struct ss_view ss_kernel_validate_view = {"kernel-validate", true, NULL, build_validate};
-const struct ss_view ss_shrink_view = {"shrink", true, NULL, build_shrink};
-const struct ss_view ss_debug_view = {"debug", true, NULL, build_debug};
+const struct ss_view ss_kernel_validate_view = {
+    .name = "kernel-validate", .counters = true, .build = build_validate};
+const struct ss_view ss_shrink_view = {.name = "shrink", .counters = true, .build = build_shrink};
+const struct ss_view ss_debug_view = {
+    .name = "debug", .counters = true, .build = build_debug, .options = "flags"};

@@ -168,5 +168,13 @@ static void print_numa(const struct ss_query *query, const json_t *document, FIL
     ss_print_each(query, print_node_summary, out);
 }
 
-const struct ss_view ss_report_view = {"report", true, NULL, build_report, print_reports};
-const struct ss_view ss_numa_view = {"numa", true, NULL, ss_build_listing, print_numa};
+const struct ss_view ss_report_view = {.name = "report",
+                                       .counters = true,
+                                       .build = build_report,
+                                       .print = print_reports,
+                                       .options = SS_LISTING_OPTIONS " zero"};
+const struct ss_view ss_numa_view = {.name = "numa",
+                                     .counters = true,
+                                     .build = ss_build_listing,
+                                     .print = print_numa,
+                                     .options = SS_LISTING_OPTIONS};

@@ -175,10 +175,10 @@ static void add_change(json_t *changes, const struct ss_row *old, const struct s
                                old_live, "new_objects", new_live);
 
     if (course) {
-        json_object_set_new(change, "rises", json_integer(course->rises));
-        json_object_set_new(change, "falls", json_integer(course->falls));
+        ss_put(change, "rises", json_integer(course->rises));
+        ss_put(change, "falls", json_integer(course->falls));
     }
-    json_array_append_new(changes, change);
+    ss_push(changes, change);
 }
 
 static json_t *diff_caches(const struct ss_query *query, const struct ss_census *old,
@@ -213,16 +213,15 @@ static bool compare(struct ss_query *query, const struct reading *old, const str
 {
     json_t *diff = json_object();
 
-    if (json_object_set_new(document, "diff", diff) ||
-        json_object_set_new(diff, "caches", diff_caches(query, old->census, now->census, courses)))
+    if (!ss_put(document, "diff", diff) ||
+        !ss_put(diff, "caches", diff_caches(query, old->census, now->census, courses)))
         return ss_no_memory(query->log);
     if (courses)
-        json_object_set_new(diff, "samples",
-                            json_integer((json_int_t)query->scope->counters->sample + 1));
+        ss_put(diff, "samples", json_integer((json_int_t)query->scope->counters->sample + 1));
     if (old->time && now->time > old->time)
-        json_object_set_new(diff, "seconds", json_integer(now->time - old->time));
+        ss_put(diff, "seconds", json_integer(now->time - old->time));
     if (old->users && now->users)
-        json_object_set_new(diff, "stacks", ss_diff_stacks(query, old->users, now->users));
+        ss_put(diff, "stacks", ss_diff_stacks(query, old->users, now->users));
     else if (old->users || now->users)
         ss_note(query->log, SS_NOTE_INFO,
                 "only one side has stacks. To compare them, use two "
@@ -263,4 +262,8 @@ static bool build_diff(struct ss_query *query, json_t *document)
     return done;
 }
 
-const struct ss_view ss_diff_view = {"diff", true, NULL, build_diff, ss_print_diff};
+const struct ss_view ss_diff_view = {.name = "diff",
+                                     .counters = true,
+                                     .build = build_diff,
+                                     .print = ss_print_diff,
+                                     .options = "old limit"};

@@ -140,7 +140,7 @@ json_t *ss_rank_growth(json_t *items)
                                                 ss_number(item, "objects"), item_index};
         qsort(ranks, count, sizeof(*ranks), by_growth);
         for (size_t i = 0; i < count; i++)
-            json_array_append(sorted, ranks[i].item);
+            ss_push(sorted, json_incref(ranks[i].item));
     }
     free(ranks);
     json_decref(items);
@@ -152,7 +152,7 @@ static void add_to(json_t *item, const char *key, long long amount)
     long long sum;
 
     if (!__builtin_add_overflow(ss_number(item, key), amount, &sum))
-        json_object_set_new(item, key, json_integer(sum));
+        ss_put(item, key, json_integer(sum));
 }
 
 /* A snapshot is input like any other, so its text is escaped again. */
@@ -163,7 +163,7 @@ static json_t *new_group(const json_t *user)
 
     ss_json_each(frame, json_object_get(user, "stack"))
         if (json_is_string(frame))
-            json_array_append_new(stack, ss_json_text(json_string_value(frame)));
+            ss_push(stack, ss_json_text(json_string_value(frame)));
     return json_pack("{sososo}", "cache", ss_json_text(ss_string(user, "cache")), "cache_address",
                      ss_json_text(ss_string(user, "cache_address")), "stack", stack);
 }
@@ -180,7 +180,7 @@ static void add_users(json_t *groups, const json_t *users, bool old)
 
         if (key && json_array_size(json_object_get(fresh, "stack"))) {
             if (!json_object_get(groups, key))
-                json_object_set(groups, key, fresh);
+                ss_put(groups, key, json_incref(fresh));
             json_t *group = json_object_get(groups, key);
 
             add_to(group, "objects", old ? -objects : objects);
@@ -212,7 +212,7 @@ json_t *ss_diff_stacks(const struct ss_query *query, const json_t *old, const js
     json_object_foreach(groups, key, group)
         if ((ss_number(group, "objects") || ss_number(group, "bytes")) &&
             is_selected(query, ss_string(group, "cache")))
-            json_array_append(changed, group);
+            ss_push(changed, json_incref(group));
     json_decref(groups);
     return ss_rank_growth(changed);
 }

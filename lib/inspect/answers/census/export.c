@@ -145,6 +145,7 @@ static void print_prometheus(const struct ss_query *query, const json_t *documen
     free(all);
 }
 
-const struct ss_view ss_proc_view = {"proc", true, NULL, build_export, print_proc};
-const struct ss_view ss_prometheus_view = {"prometheus", true, NULL, build_export,
-                                           print_prometheus};
+const struct ss_view ss_proc_view = {
+    .name = "proc", .counters = true, .build = build_export, .print = print_proc};
+const struct ss_view ss_prometheus_view = {
+    .name = "prometheus", .counters = true, .build = build_export, .print = print_prometheus};

@@ -43,7 +43,7 @@ static json_t *fullness_to_json(const struct ss_fullness *fullness)
     json_t *histogram = json_array();
 
     for (int step = 0; step <= FULL; step++)
-        json_array_append_new(histogram, json_integer((json_int_t)fullness->slabs[step]));
+        ss_push(histogram, json_integer((json_int_t)fullness->slabs[step]));
     return json_pack("{sosIsIsI}", "histogram", histogram, "pinned_slabs",
                      (json_int_t)fullness->pinned_slabs, "pinned_bytes",
                      (json_int_t)fullness->pinned_bytes, "pinning_objects",
@@ -69,8 +69,8 @@ bool ss_measure_fullness(struct ss_query *query, json_t *document)
     free(pass.rows);
     ss_vec_each(row, &census->rows)
         if (query->json && ss_row_selected(query, row))
-            json_object_set_new(json_array_get(json_object_get(document, "caches"), index++),
-                                "fullness", fullness_to_json(&row->fullness));
+            ss_put(json_array_get(json_object_get(document, "caches"), index++), "fullness",
+                   fullness_to_json(&row->fullness));
     return census->has_fullness;
 }
 

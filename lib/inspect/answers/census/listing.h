@@ -7,6 +7,9 @@
 
 #include "answers/census/reading.h"
 
+/* The options that choose, order and label the caches of a listing. */
+#define SS_LISTING_OPTIONS "limit bytes first-alias by-size by-activity by-loss by-partial"
+
 enum ss_order {
     SS_BY_NAME,
     SS_BY_SIZE,

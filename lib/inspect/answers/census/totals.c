@@ -186,13 +186,16 @@ static bool build_totals(struct ss_query *query, json_t *document)
 
     for (int i = 0; i < MEASURES; i++)
         if (is_known(&listing, i))
-            json_object_set_new(all, measures[i].key,
-                                json_pack("{sIsIsIsI}", "total", (json_int_t)totals.total[i],
-                                          "average", (json_int_t)totals.average[i], "min",
-                                          (json_int_t)totals.min[i], "max",
-                                          (json_int_t)totals.max[i]));
+            ss_put(all, measures[i].key,
+                   json_pack("{sIsIsIsI}", "total", (json_int_t)totals.total[i], "average",
+                             (json_int_t)totals.average[i], "min", (json_int_t)totals.min[i], "max",
+                             (json_int_t)totals.max[i]));
     ss_listing_deinit(&listing);
-    return !json_object_set_new(document, "totals", all) || ss_no_memory(query->log);
+    return ss_put(document, "totals", all) || ss_no_memory(query->log);
 }
 
-const struct ss_view ss_totals_view = {"totals", true, NULL, build_totals, print_totals};
+const struct ss_view ss_totals_view = {.name = "totals",
+                                       .counters = true,
+                                       .build = build_totals,
+                                       .print = print_totals,
+                                       .options = SS_LISTING_OPTIONS " extended"};

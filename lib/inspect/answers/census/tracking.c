@@ -4,6 +4,7 @@
 
 #include "answers/census/listing.h"
 #include "answers/json.h"
+#include "answers/owners/views.h"
 #include "base/text.h"
 #include "scope.h"
 
@@ -29,7 +30,7 @@ static json_t *read_lines(int dir, const char *folder, const char *file)
     while (in && json_array_size(lines) < MAX_LINES && fgets(line, sizeof(line), in)) {
         line[strcspn(line, "\n")] = '\0';
         lines = lines ? lines : json_array();
-        json_array_append_new(lines, ss_json_text(line));
+        ss_push(lines, ss_json_text(line));
     }
     if (in)
         fclose(in);
@@ -80,25 +81,9 @@ void ss_print_operations(struct ss_listing *listing, const struct ss_entry *entr
     print_lines(lines, out);
 }
 
-static const struct ss_view *users_view(void)
-{
-    const struct ss_view *const *view = ss_owner_views;
-
-    while (strcmp((*view)->name, "users"))
-        view++;
-    return *view;
-}
-
 json_t *ss_build_users(const struct ss_query *query, const char *const *options)
 {
-    struct ss_query inner = *query;
-    json_t *document = json_object();
-
-    inner.options = options;
-    if ((document || ss_no_memory(query->log)) && users_view()->build(&inner, document))
-        return document;
-    json_decref(document);
-    return NULL;
+    return ss_build_view(query, &ss_users_view, options, NULL);
 }
 
 static const char *const by_allocation[] = {"infer", "0", NULL};
@@ -110,8 +95,9 @@ static bool build_from_heap(struct ss_query *query, json_t *document)
     json_t *frees = allocations ? ss_build_users(query, by_free) : NULL;
 
     if (frees) {
-        json_object_update_missing(document, allocations);
-        json_object_set(document, "frees", query->json ? json_object_get(frees, "users") : frees);
+        ss_merge_missing(document, json_incref(allocations));
+        ss_put(document, "frees",
+               json_incref(query->json ? json_object_get(frees, "users") : frees));
     }
     json_decref(allocations);
     json_decref(frees);
@@ -134,9 +120,12 @@ static bool build_tracking(struct ss_query *query, json_t *document)
             continue;
         json_t *cache = json_array_get(json_object_get(document, "caches"), index++);
 
-        for (size_t i = 0; i < SS_COUNT(traces); i++)
-            json_object_set_new(cache, traces[i].in_debugfs,
-                                read_trace(query->scope->counters, row, i));
+        for (size_t i = 0; i < SS_COUNT(traces); i++) {
+            json_t *lines = read_trace(query->scope->counters, row, i);
+
+            if (lines)
+                ss_put(cache, traces[i].in_debugfs, lines);
+        }
     }
     return true;
 }
@@ -144,17 +133,14 @@ static bool build_tracking(struct ss_query *query, json_t *document)
 static void print_tracking(const struct ss_query *query, const json_t *document, FILE *out)
 {
     const json_t *frees = json_object_get(document, "frees");
-    struct ss_query inner = *query;
 
     if (!frees) {
         ss_print_each(query, ss_print_traces, out);
         return;
     }
-    inner.options = by_allocation;
-    users_view()->print(&inner, document, out);
+    ss_print_view(query, &ss_users_view, by_allocation, document, out);
     fputc('\n', out);
-    inner.options = by_free;
-    users_view()->print(&inner, frees, out);
+    ss_print_view(query, &ss_users_view, by_free, frees, out);
 }
 
 static void print_ops(const struct ss_query *query, const json_t *document, FILE *out)
@@ -163,5 +149,13 @@ static void print_ops(const struct ss_query *query, const json_t *document, FILE
     ss_print_each(query, ss_print_operations, out);
 }
 
-const struct ss_view ss_tracking_view = {"tracking", true, NULL, build_tracking, print_tracking};
-const struct ss_view ss_ops_view = {"ops", true, NULL, ss_build_listing, print_ops};
+const struct ss_view ss_tracking_view = {.name = "tracking",
+                                         .counters = true,
+                                         .build = build_tracking,
+                                         .print = print_tracking,
+                                         .options = SS_LISTING_OPTIONS};
+const struct ss_view ss_ops_view = {.name = "ops",
+                                    .counters = true,
+                                    .build = ss_build_listing,
+                                    .print = print_ops,
+                                    .options = SS_LISTING_OPTIONS};

@@ -32,23 +32,22 @@ static void add_track(json_t *item, const struct ss_evidence *evidence, struct s
 
     qsort(group->pids, pid_count, sizeof(group->pids[0]), by_value);
     for (size_t i = 0; i < pid_count; i++)
-        json_array_append_new(pids, json_integer(group->pids[i]));
-    json_object_set_new(item, "pids", pids);
-    json_object_set_new(item, "more_pids", json_boolean(group->pid_count > pid_count));
-    json_object_set_new(
-        item, "stack",
-        ss_json_stack(evidence->heap->host, group->track->frames, group->track->depth));
+        ss_push(pids, json_integer(group->pids[i]));
+    ss_put(item, "pids", pids);
+    ss_put(item, "more_pids", json_boolean(group->pid_count > pid_count));
+    ss_put(item, "stack",
+           ss_json_stack(evidence->heap->host, group->track->frames, group->track->depth));
 
     double mean = group->total_age / (double)group->objects;
     double youngest = (double)group->youngest, oldest = (double)group->oldest;
 
     if (evidence->per_second)
-        json_object_set_new(item, "age_seconds",
-                            json_pack("{sfsfsf}", "min", youngest / second, "mean", mean / second,
-                                      "max", oldest / second));
+        ss_put(item, "age_seconds",
+               json_pack("{sfsfsf}", "min", youngest / second, "mean", mean / second, "max",
+                         oldest / second));
     else if (evidence->now)
-        json_object_set_new(item, "age_ticks",
-                            json_pack("{sfsfsf}", "min", youngest, "mean", mean, "max", oldest));
+        ss_put(item, "age_ticks",
+               json_pack("{sfsfsf}", "min", youngest, "mean", mean, "max", oldest));
 }
 
 static json_t *tag_stack(struct ss_host *host, uint64_t tag)
@@ -107,9 +106,9 @@ static json_t *shared_traits(const struct ss_heap *heap, const struct ss_group *
 
             json_t *item = describe_trait(heap, trait);
 
-            json_object_set_new(item, "offset", json_integer(trait->offset));
-            json_object_set_new(item, "objects", json_integer(group->trait_counts[i]));
-            json_array_append_new(list, item);
+            ss_put(item, "offset", json_integer(trait->offset));
+            ss_put(item, "objects", json_integer(group->trait_counts[i]));
+            ss_push(list, item);
         }
     }
     return list;
@@ -149,7 +148,7 @@ static json_t *report_group(const struct ss_evidence *evidence, struct ss_group 
     json_t *aliases = json_array();
 
     for (size_t i = 0; cache && i < cache->aliases.count; i++)
-        json_array_append_new(aliases, ss_json_text(cache->aliases.at[i]));
+        ss_push(aliases, ss_json_text(cache->aliases.at[i]));
 
     json_t *item =
         json_pack("{so so so ss sb sI sI sI so s[]}", "cache", ss_json_text(ss_cache_label(cache)),
@@ -159,14 +158,14 @@ static json_t *report_group(const struct ss_evidence *evidence, struct ss_group 
                   (json_int_t)group->waste, "example", ss_json_address(group->example), "stack");
 
     if (evidence->track == SS_PART_FREE_TRACK)
-        json_object_set_new(item, "reused", json_integer(group->live));
+        ss_put(item, "reused", json_integer(group->live));
     if (group->basis == SS_BY_STACK)
         add_track(item, evidence, group);
     else if (group->basis == SS_BY_TAG)
-        json_object_set_new(item, "stack", tag_stack(evidence->heap->host, group->tag));
+        ss_put(item, "stack", tag_stack(evidence->heap->host, group->tag));
     else if (group->basis == SS_BY_CONTENTS)
-        json_object_set_new(item, "contents", shared_traits(evidence->heap, group));
-    json_object_set_new(item, "summary", summary_of(item));
+        ss_put(item, "contents", shared_traits(evidence->heap, group));
+    ss_put(item, "summary", summary_of(item));
     return item;
 }
 
@@ -179,8 +178,8 @@ bool ss_report_groups(struct ss_groups *groups, json_t *array, json_t *extra)
         json_t *item = report_group(groups->evidence, ss_table_at(&groups->table, i));
 
         if (extra)
-            json_object_update(item, extra);
-        if (json_array_append_new(array, item))
+            ss_merge(item, json_incref(extra));
+        if (!ss_push(array, item))
             return ss_no_memory(log);
         if (!ss_progress(log, "naming owners", i, groups->table.count))
             return false;

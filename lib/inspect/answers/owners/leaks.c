@@ -119,18 +119,16 @@ static bool report(struct search *search, json_t *document)
 
     ss_vec_each(suppression, &search->suppressions.list)
         if (suppression->objects)
-            json_array_append_new(suppressed, json_pack("{so sI sI}", "suppression",
-                                                        ss_json_text(suppression->line), "objects",
-                                                        (json_int_t)suppression->objects, "bytes",
-                                                        (json_int_t)suppression->bytes));
-    json_object_set_new(document, "leaks", leaks);
-    json_object_set_new(document, "suppressed", suppressed);
-    json_object_set_new(
-        document, "candidates",
-        json_boolean(graph->heap->host->is_kernel || graph->heap->source->changing || !whole));
-    json_object_set_new(document, "root_bytes",
-                        json_integer(graph->root_bytes - graph->absent_bytes));
-    json_object_set_new(document, "absent_root_bytes", json_integer(graph->absent_bytes));
+            ss_push(suppressed,
+                    json_pack("{so sI sI}", "suppression", ss_json_text(suppression->line),
+                              "objects", (json_int_t)suppression->objects, "bytes",
+                              (json_int_t)suppression->bytes));
+    ss_put(document, "leaks", leaks);
+    ss_put(document, "suppressed", suppressed);
+    ss_put(document, "candidates",
+           json_boolean(graph->heap->host->is_kernel || graph->heap->source->changing || !whole));
+    ss_put(document, "root_bytes", json_integer(graph->root_bytes - graph->absent_bytes));
+    ss_put(document, "absent_root_bytes", json_integer(graph->absent_bytes));
     search->query->found = whole && (search->direct.table.count || search->indirect.table.count);
     return report_kind(&search->direct, leaks, true) &&
            report_kind(&search->indirect, leaks, false);
@@ -215,4 +213,5 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
                 SS_BYTES(ss_number(document, "absent_root_bytes")));
 }
 
-const struct ss_view ss_leaks_view = {.name = "leaks", .build = build, .print = print};
+const struct ss_view ss_leaks_view = {
+    .name = "leaks", .build = build, .print = print, .options = "limit suppressions"};

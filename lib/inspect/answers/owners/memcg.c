@@ -112,10 +112,10 @@ static bool report(struct tally *tally, json_t *document)
     const struct ss_table *list = &tally->cgroups.list;
     json_t **items = calloc(list->count + 1, sizeof(*items)), *cgroups = json_array();
 
-    json_object_set_new(document, "cgroups", cgroups);
-    json_object_set_new(document, "uncharged",
-                        json_pack("{sIsI}", "objects", (json_int_t)tally->uncharged_objects,
-                                  "bytes", (json_int_t)tally->uncharged_bytes));
+    ss_put(document, "cgroups", cgroups);
+    ss_put(document, "uncharged",
+           json_pack("{sIsI}", "objects", (json_int_t)tally->uncharged_objects, "bytes",
+                     (json_int_t)tally->uncharged_bytes));
     if (!items)
         return ss_no_memory(tally->heap->log);
     for (size_t i = 0; i < list->count; i++) {
@@ -128,17 +128,16 @@ static bool report(struct tally *tally, json_t *document)
     for (size_t i = 0; i < tally->shares.count; i++) {
         const struct share *share = ss_table_at(&tally->shares, i);
 
-        json_array_append_new(json_object_get(items[share->key.high], "caches"),
-                              json_pack("{so sI sI so}", "cache",
-                                        ss_json_text(tally->heap->caches.at[share->key.low].name),
-                                        "objects", (json_int_t)share->objects, "bytes",
-                                        (json_int_t)share->bytes, "example",
-                                        ss_json_address(share->example)));
+        ss_push(json_object_get(items[share->key.high], "caches"),
+                json_pack("{so sI sI so}", "cache",
+                          ss_json_text(tally->heap->caches.at[share->key.low].name), "objects",
+                          (json_int_t)share->objects, "bytes", (json_int_t)share->bytes, "example",
+                          ss_json_address(share->example)));
     }
     qsort(items, list->count, sizeof(*items), largest_cgroup);
     for (size_t i = 0; i < list->count; i++)
         if (items[i])
-            json_array_append_new(cgroups, items[i]);
+            ss_push(cgroups, items[i]);
     free(items);
     return true;
 }
@@ -219,4 +218,5 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
                 SS_BYTES(bytes), pinned, ss_plural(pinned));
 }
 
-const struct ss_view ss_memcg_view = {.name = "memcg", .build = build, .print = print};
+const struct ss_view ss_memcg_view = {
+    .name = "memcg", .build = build, .print = print, .options = "limit"};

@@ -124,4 +124,5 @@ static bool build(struct ss_query *query, json_t *document)
     return built;
 }
 
-const struct ss_view ss_objects_view = {.name = "objects", .stream_key = "objects", .build = build};
+const struct ss_view ss_objects_view = {
+    .name = "objects", .stream_key = "objects", .build = build, .options = "state type members"};

@@ -38,14 +38,13 @@ void ss_describe_node(struct ss_places *places, uint32_t node, json_t *into)
     struct ss_heap *heap = places->graph->heap;
     struct ss_object object = object_of(places, node);
 
-    json_object_set_new(into, "object", ss_json_address(object.address));
-    json_object_set_new(into, "cache", ss_json_text(ss_cache_label(object.cache)));
-    json_object_set_new(into, "size", json_integer(ss_object_size(&object)));
-    json_object_set_new(into, "state", json_string(ss_state_name(object.state)));
-    json_object_set_new(into, "alloc", track_of(heap, &object, SS_PART_ALLOC_TRACK));
-    json_object_set_new(into, "free",
-                        object.state == SS_LIVE ? json_null()
-                                                : track_of(heap, &object, SS_PART_FREE_TRACK));
+    ss_put(into, "object", ss_json_address(object.address));
+    ss_put(into, "cache", ss_json_text(ss_cache_label(object.cache)));
+    ss_put(into, "size", json_integer(ss_object_size(&object)));
+    ss_put(into, "state", json_string(ss_state_name(object.state)));
+    ss_put(into, "alloc", track_of(heap, &object, SS_PART_ALLOC_TRACK));
+    ss_put(into, "free",
+           object.state == SS_LIVE ? json_null() : track_of(heap, &object, SS_PART_FREE_TRACK));
 }
 
 static json_t *in_object(struct ss_places *places, uint64_t address)
@@ -133,8 +132,7 @@ json_t *ss_describe_holder(struct ss_places *places, const struct ss_reference *
     json_t *item = root ? in_root(places->graph->heap->host, reference)
                         : in_object(places, reference->address);
 
-    json_object_set_new(item, "address",
-                        ss_json_address(root && root->thread ? 0 : reference->address));
+    ss_put(item, "address", ss_json_address(root && root->thread ? 0 : reference->address));
     return item;
 }
 
@@ -183,7 +181,7 @@ void ss_add_landmark(struct ss_places *places, const struct ss_reference *refere
     json_t *symbol = best.value ? ss_json_symbol(graph->heap->host, best.address) : NULL;
 
     if (symbol) {
-        json_object_set_new(into, "near", symbol);
-        json_object_set_new(into, "near_offset", json_integer(best.goal - best.value));
+        ss_put(into, "near", symbol);
+        ss_put(into, "near_offset", json_integer(best.goal - best.value));
     }
 }

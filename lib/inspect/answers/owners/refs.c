@@ -25,8 +25,8 @@ static json_t *describe_link(struct ss_places *places, const struct ss_reference
 {
     json_t *item = ss_describe_holder(places, link);
 
-    json_object_set_new(item, "target", ss_json_address(object));
-    json_object_set_new(item, "target_offset", json_integer(link->value - object));
+    ss_put(item, "target", ss_json_address(object));
+    ss_put(item, "target_offset", json_integer(link->value - object));
     return item;
 }
 
@@ -59,10 +59,10 @@ static json_t *describe_path(struct ss_places *places, uint64_t length)
 
         json_t *item = describe_link(places, &link, ss_payload_of(&graph->blocks, node).start);
 
-        json_object_set_new(item, "step", json_integer(length - step));
+        ss_put(item, "step", json_integer(length - step));
         if (link.root)
             ss_add_landmark(places, &link, item);
-        json_array_insert_new(path, 0, item);
+        ss_push_front(path, item);
     }
     return path;
 }
@@ -74,8 +74,8 @@ static bool search(struct ss_places *places, uint64_t address, json_t *refs)
     struct ss_payload goal = {address, 1};
     json_t *pointers = json_array();
 
-    json_object_set_new(refs, "address", ss_json_format("%#" PRIx64, address));
-    json_object_set_new(refs, "pointers", pointers);
+    ss_put(refs, "address", ss_json_format("%#" PRIx64, address));
+    ss_put(refs, "pointers", pointers);
     if (node != SS_NO_NODE) {
         goal = ss_payload_of(&graph->blocks, node);
         ss_describe_node(places, node, refs);
@@ -84,13 +84,13 @@ static bool search(struct ss_places *places, uint64_t address, json_t *refs)
         return false;
     ss_vec_sort(&graph->references, roots_first);
     ss_vec_each(reference, &graph->references)
-        json_array_append_new(pointers, describe_link(places, reference, goal.start));
+        ss_push(pointers, describe_link(places, reference, goal.start));
 
     uint64_t length = node != SS_NO_NODE && ss_goal_reached(graph) ? path_length(graph) : 0;
 
-    json_object_set_new(refs, "count", json_integer(graph->reference_count));
-    json_object_set_new(refs, "path_length", json_integer(length));
-    json_object_set_new(refs, "path", length ? describe_path(places, length) : json_null());
+    ss_put(refs, "count", json_integer(graph->reference_count));
+    ss_put(refs, "path_length", json_integer(length));
+    ss_put(refs, "path", length ? describe_path(places, length) : json_null());
     return true;
 }
 
@@ -106,7 +106,7 @@ static bool build(struct ss_query *query, json_t *document)
     struct ss_places places = {ss_graph_create(query->heap), ss_slots_create()};
     json_t *refs = json_object();
 
-    json_object_set_new(document, "refs", refs);
+    ss_put(document, "refs", refs);
 
     bool built = places.graph && (places.slots || ss_no_memory(query->log)) &&
                  search(&places, address | query->heap->host->tag_mask, refs);
@@ -173,4 +173,5 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
         print_path(out, refs, ss_flag(document, "complete"));
 }
 
-const struct ss_view ss_refs_view = {.name = "refs", .build = build, .print = print};
+const struct ss_view ss_refs_view = {
+    .name = "refs", .build = build, .print = print, .options = "address"};

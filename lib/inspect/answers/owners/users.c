@@ -37,8 +37,8 @@ static bool build(struct ss_query *query, json_t *document)
     struct ss_groups groups = ss_groups_on(&evidence);
     json_t *users = json_array();
 
-    json_object_set_new(document, "users", users);
-    json_object_set_new(document, "frees", json_boolean(frees));
+    ss_put(document, "users", users);
+    ss_put(document, "frees", json_boolean(frees));
     if (frees && !any_tracks(heap))
         return ss_fail(query->log, "no cache here records who freed its objects; %s", remedy);
     if (infer && !any_tracks(heap))
@@ -135,4 +135,5 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
             ss_plural(count));
 }
 
-const struct ss_view ss_users_view = {.name = "users", .build = build, .print = print};
+const struct ss_view ss_users_view = {
+    .name = "users", .build = build, .print = print, .options = "limit frees infer folded"};

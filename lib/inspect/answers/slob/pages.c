@@ -26,7 +26,7 @@ static json_t *describe_lists(const struct ss_slob_census *census)
 
     for (const struct ss_slob_list *list = census->lists; list < census->lists + SS_SLOB_LISTS;
          list++) {
-        json_array_append_new(lists, describe_list(list));
+        ss_push(lists, describe_list(list));
         total.pages += list->pages;
         total.live_blocks += list->live_blocks;
         total.live_bytes += list->live_bytes;
@@ -37,7 +37,7 @@ static json_t *describe_lists(const struct ss_slob_census *census)
 
     json_t *slob = describe_list(&total);
 
-    json_object_set_new(slob, "lists", lists);
+    ss_put(slob, "lists", lists);
     return slob;
 }
 
@@ -47,10 +47,9 @@ static json_t *describe_sizes(const struct ss_slob_census *census)
 
     for (int bucket = 0; bucket < SS_SLOB_BUCKETS; bucket++)
         if (census->free_by_size[bucket].blocks)
-            json_array_append_new(
-                sizes, json_pack("{si si sI sI}", "from", 1 << bucket, "to", (2 << bucket) - 1,
-                                 "blocks", (json_int_t)census->free_by_size[bucket].blocks, "bytes",
-                                 (json_int_t)census->free_by_size[bucket].bytes));
+            ss_push(sizes, json_pack("{si si sI sI}", "from", 1 << bucket, "to", (2 << bucket) - 1,
+                                     "blocks", (json_int_t)census->free_by_size[bucket].blocks,
+                                     "bytes", (json_int_t)census->free_by_size[bucket].bytes));
     return sizes;
 }
 
@@ -68,12 +67,12 @@ static bool build(struct ss_query *query, json_t *document)
 
     ss_vec_each(large, &heap->large)
         large_bytes += (json_int_t)large->bytes;
-    json_object_update_new(
-        slob, json_pack("{sI sI so sI sI}", "largest_free_block", (json_int_t)census->largest_free,
-                        "unknown_bytes", (json_int_t)census->lost_bytes, "free_sizes",
-                        describe_sizes(census), "large_allocations", (json_int_t)heap->large.count,
-                        "large_bytes", large_bytes));
-    json_object_set_new(document, "slob", slob);
+    ss_merge(slob,
+             json_pack("{sI sI so sI sI}", "largest_free_block", (json_int_t)census->largest_free,
+                       "unknown_bytes", (json_int_t)census->lost_bytes, "free_sizes",
+                       describe_sizes(census), "large_allocations", (json_int_t)heap->large.count,
+                       "large_bytes", large_bytes));
+    ss_put(document, "slob", slob);
     return true;
 }
 

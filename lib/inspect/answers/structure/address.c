@@ -4,16 +4,15 @@
 
 static void set_text(json_t *answer, const char *key, const char *text)
 {
-    json_object_set_new(answer, key, text ? ss_json_text(text) : json_null());
+    ss_put(answer, key, text ? ss_json_text(text) : json_null());
 }
 
 static void set_object(json_t *answer, uint64_t address, uint64_t object, uint64_t size,
                        const char *part, enum ss_state state)
 {
-    json_object_update_new(answer, json_pack("{so sI sI ss ss}", "object", ss_json_address(object),
-                                             "offset", (json_int_t)(address - object),
-                                             "object_size", (json_int_t)size, "part", part, "state",
-                                             ss_state_name(state)));
+    ss_merge(answer, json_pack("{so sI sI ss ss}", "object", ss_json_address(object), "offset",
+                               (json_int_t)(address - object), "object_size", (json_int_t)size,
+                               "part", part, "state", ss_state_name(state)));
 }
 
 static const char *part_at(const struct ss_slots *slots, uint32_t slot, int64_t offset,
@@ -61,9 +60,9 @@ static void add_holder(json_t *answer, const struct ss_heap *heap, const struct 
     const struct ss_store *store = &slots->cache->stores.at[parked->store];
 
     if (store->cpu >= 0)
-        json_object_set_new(answer, "cpu", json_integer(store->cpu));
+        ss_put(answer, "cpu", json_integer(store->cpu));
     else if (store->node >= 0)
-        json_object_set_new(answer, "node", json_integer(store->node));
+        ss_put(answer, "node", json_integer(store->node));
 }
 
 static void in_slab(json_t *answer, struct ss_heap *heap, struct ss_slots *slots,
@@ -76,9 +75,9 @@ static void in_slab(json_t *answer, struct ss_heap *heap, struct ss_slots *slots
     if (!slots->slab || slots->slab->base != slab->base)
         ss_read_slab(heap, slab, SS_PASS_BYTES, slots);
     json_object_del(entry, "address");
-    json_object_update_new(answer, entry);
+    ss_merge(answer, entry);
     set_text(answer, "kind", "slab");
-    json_object_set_new(answer, "slab", ss_slab_entry(heap, slots));
+    ss_put(answer, "slab", ss_slab_entry(heap, slots));
     if (!ss_slot_around(cache, slots->slab, address, &slot)) {
         set_text(answer, "part", cache->unusable ? "unknown" : "slab padding");
         return;
@@ -91,13 +90,13 @@ static void in_slab(json_t *answer, struct ss_heap *heap, struct ss_slots *slots
 
     set_object(answer, address, object, cache->object_size,
                part_at(slots, slot, (int64_t)(address - object), requested), slots->state[slot]);
-    json_object_set_new(answer, "requested_size", json_integer(requested));
-    json_object_set_new(answer, "tracked", json_boolean(cache->parts[SS_PART_ALLOC_TRACK].size));
+    ss_put(answer, "requested_size", json_integer(requested));
+    ss_put(answer, "tracked", json_boolean(cache->parts[SS_PART_ALLOC_TRACK].size));
     add_holder(answer, heap, slots, slot);
     ss_json_add_tracks(answer, heap, cache, bytes);
     if (in_full) {
-        json_object_set_new(answer, "previous", neighbour(heap, slots, slot - 1));
-        json_object_set_new(answer, "next", neighbour(heap, slots, slot + 1));
+        ss_put(answer, "previous", neighbour(heap, slots, slot - 1));
+        ss_put(answer, "next", neighbour(heap, slots, slot + 1));
     }
 }
 
@@ -115,7 +114,7 @@ static void in_large(json_t *answer, struct ss_heap *heap, const struct ss_page 
     set_object(answer, address, object, size,
                ss_part_name(address - object < size ? SS_PART_PAYLOAD : part), SS_LIVE);
     if (ss_read_large_track(heap, large, &track))
-        json_object_set_new(answer, "alloc", ss_json_track(heap, &track));
+        ss_put(answer, "alloc", ss_json_track(heap, &track));
 }
 
 static bool in_guarded(json_t *answer, struct ss_heap *heap, uint64_t address)
@@ -131,9 +130,9 @@ static bool in_guarded(json_t *answer, struct ss_heap *heap, uint64_t address)
                    address - guarded->object < guarded->size ? ss_part_name(SS_PART_PAYLOAD)
                                                              : "canary",
                    guarded->live ? SS_LIVE : SS_FREE_SLAB);
-        json_object_set_new(answer, "alloc", ss_json_track(heap, &guarded->alloc));
+        ss_put(answer, "alloc", ss_json_track(heap, &guarded->alloc));
         if (!guarded->live)
-            json_object_set_new(answer, "free", ss_json_track(heap, &guarded->free));
+            ss_put(answer, "free", ss_json_track(heap, &guarded->free));
         return true;
     }
     return false;
@@ -160,12 +159,12 @@ static void elsewhere(json_t *answer, struct ss_heap *heap, uint64_t address)
         set_text(answer, "state", ss_state_name(SS_UNKNOWN));
     }
     if (described)
-        json_object_set_new(
+        ss_put(
             answer, "place",
             ss_json_format("the descriptor of a slab of %s", ss_cache_of(heap, described)->name));
     else
         set_text(answer, "place", places[page.kind]);
-    json_object_set_new(answer, "symbol", symbol ? symbol : json_null());
+    ss_put(answer, "symbol", symbol ? symbol : json_null());
 }
 
 json_t *ss_describe_address(struct ss_heap *heap, struct ss_slots *slots, uint64_t address,
@@ -190,8 +189,7 @@ json_t *ss_describe_address(struct ss_heap *heap, struct ss_slots *slots, uint64
     else if (!in_guarded(answer, heap, address))
         elsewhere(answer, heap, address);
     if (cache)
-        json_object_set_new(answer, "place",
-                            ss_json_format("the struct kmem_cache of %s", cache->name));
+        ss_put(answer, "place", ss_json_format("the struct kmem_cache of %s", cache->name));
     return answer;
 }
 

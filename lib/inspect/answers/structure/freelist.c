@@ -15,14 +15,13 @@ static uint64_t add_link(const struct ss_heap *heap, const struct ss_slots *slot
 {
     const struct ss_cache *cache = slots->cache;
     uint64_t object = ss_object_at(cache, slots->slab, slot), at = object + cache->link_offset;
-    uint64_t word = ss_load64(ss_object_bytes(slots, slot) + cache->link_offset);
+    uint64_t word = ss_word(heap->source, ss_object_bytes(slots, slot) + cache->link_offset);
     uint64_t next = ss_decode_link(heap, cache, at, word);
     bool valid = !next || ss_slot_of(cache, slots->slab, next, &slot);
 
-    json_object_update_new(into,
-                           json_pack("{so so so so sb}", "object", ss_json_address(object),
-                                     "stored_at", ss_json_address(at), "stored", json_word(word),
-                                     "next", ss_json_address(next), "valid", valid));
+    ss_merge(into, json_pack("{so so so so sb}", "object", ss_json_address(object), "stored_at",
+                             ss_json_address(at), "stored", json_word(word), "next",
+                             ss_json_address(next), "valid", valid));
     return valid ? next : 0;
 }
 
@@ -36,7 +35,7 @@ static json_t *follow(const struct ss_heap *heap, const struct ss_slots *slots, 
     uint32_t slot;
 
     if (cpu >= 0)
-        json_object_set_new(chain, "cpu", json_integer(cpu));
+        ss_put(chain, "cpu", json_integer(cpu));
     while (next) {
         if (!ss_slot_of(slots->cache, slots->slab, next, &slot)) {
             end = "breaks";
@@ -53,9 +52,9 @@ static json_t *follow(const struct ss_heap *heap, const struct ss_slots *slots, 
         next = add_link(heap, slots, slot, link);
         if (!ss_flag(link, "valid"))
             end = "breaks";
-        json_array_append_new(links, link);
+        ss_push(links, link);
     }
-    json_object_set_new(chain, "end", json_string(end));
+    ss_put(chain, "end", json_string(end));
     return chain;
 }
 
@@ -64,14 +63,13 @@ static json_t *describe_chains(struct ss_heap *heap, const struct ss_slots *slot
     json_t *entry = ss_slab_entry(heap, slots), *chains = ss_add_array(entry, "chains");
     uint64_t head;
 
-    json_object_set_new(entry, "cache", ss_json_text(slots->cache->name));
+    ss_put(entry, "cache", ss_json_text(slots->cache->name));
     ss_vec_each(store, &slots->cache->stores)
         if (store->state == SS_FREE_CPU && ss_read64(heap->source, store->address, &head) &&
             (head | heap->host->tag_mask) - slots->slab->base < ss_slab_bytes(heap, slots->slab))
-            json_array_append_new(chains, follow(heap, slots, ss_holder_name(SS_FREE_CPU),
-                                                 store->cpu, head | heap->host->tag_mask));
-    json_array_append_new(
-        chains, follow(heap, slots, ss_holder_name(SS_FREE_SLAB), -1, slots->slab->freelist));
+            ss_push(chains, follow(heap, slots, ss_holder_name(SS_FREE_CPU), store->cpu,
+                                   head | heap->host->tag_mask));
+    ss_push(chains, follow(heap, slots, ss_holder_name(SS_FREE_SLAB), -1, slots->slab->freelist));
     return entry;
 }
 
@@ -100,7 +98,7 @@ static bool add_chains(void *arg, const struct ss_slots *slots, unsigned worker)
     (void)worker;
     if (slots->bytes && slots->cache->has_link &&
         (slots->slab->freelist || slots->slab->list == SS_LIST_CPU))
-        json_array_append_new(chains->entries, describe_chains(chains->query->heap, slots));
+        ss_push(chains->entries, describe_chains(chains->query->heap, slots));
     return true;
 }
 
@@ -127,8 +125,7 @@ static bool with_slab(struct ss_query *query, json_t *into,
 
 static bool describe_slab(struct ss_query *query, const struct ss_slots *slots, json_t *entries)
 {
-    return !json_array_append_new(entries, describe_chains(query->heap, slots)) ||
-           ss_no_memory(query->log);
+    return ss_push(entries, describe_chains(query->heap, slots)) || ss_no_memory(query->log);
 }
 
 static bool build_freelist(struct ss_query *query, json_t *document)
@@ -202,7 +199,7 @@ static bool describe_link(struct ss_query *query, const struct ss_slots *slots, 
                   state == SS_FREE_SLAB || state == SS_FREE_CPU || state == SS_UNKNOWN);
 
     add_link(heap, slots, slot, entry);
-    json_object_set_new(document, "decode", entry);
+    ss_put(document, "decode", entry);
     return true;
 }
 
@@ -228,6 +225,6 @@ static void print_decode(const struct ss_query *query, const json_t *document, F
 }
 
 const struct ss_view ss_freelist_view = {
-    .name = "freelist", .build = build_freelist, .print = print_freelist};
+    .name = "freelist", .build = build_freelist, .print = print_freelist, .options = "address"};
 const struct ss_view ss_decode_view = {
-    .name = "decode", .build = build_decode, .print = print_decode};
+    .name = "decode", .build = build_decode, .print = print_decode, .options = "address"};

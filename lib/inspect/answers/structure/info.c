@@ -38,16 +38,15 @@ static json_t *describe(struct ss_heap *heap, const struct ss_cache *cache)
 
     for (size_t i = 0; i < SS_COUNT(flag_names); i++)
         if (cache->flags >> i & 1)
-            json_array_append_new(flags, json_string(flag_names[i]));
+            ss_push(flags, json_string(flag_names[i]));
     for (size_t i = 0; i < SS_COUNT(figures); i++)
-        json_object_set_new(entry, figures[i].key, json_integer(figures[i].value));
+        ss_put(entry, figures[i].key, json_integer(figures[i].value));
     for (int list = 0; list < SS_LISTS; list++)
-        json_object_set_new(lists, ss_list_name(list), json_integer(counts->on_list[list]));
-    json_object_set_new(entry, "slabs_by_list", lists);
-    json_object_set_new(entry, "constructor",
-                        constructor ? constructor : ss_json_address(cache->constructor));
-    json_object_set_new(entry, "exact", json_boolean(counts->exact));
-    json_object_set_new(entry, "destroyed", json_boolean(cache->destroyed || !cache->refcount));
+        ss_put(lists, ss_list_name(list), json_integer(counts->on_list[list]));
+    ss_put(entry, "slabs_by_list", lists);
+    ss_put(entry, "constructor", constructor ? constructor : ss_json_address(cache->constructor));
+    ss_put(entry, "exact", json_boolean(counts->exact));
+    ss_put(entry, "destroyed", json_boolean(cache->destroyed || !cache->refcount));
     return entry;
 }
 
@@ -59,7 +58,7 @@ static bool build(struct ss_query *query, json_t *document)
         return false;
     ss_vec_each(cache, &query->heap->caches)
         if (cache->selected)
-            json_array_append_new(entries, describe(query->heap, cache));
+            ss_push(entries, describe(query->heap, cache));
     return true;
 }
 

@@ -42,21 +42,20 @@ static json_t *describe(const struct ss_heap *heap, const struct ss_cache *cache
     for (int kind; (kind = next_part(cache, done)) >= 0; done |= 1U << kind) {
         const struct ss_part *part = &cache->parts[kind];
 
-        json_array_append_new(
-            parts, json_pack("{ss ss# si si so so}", "part", ss_part_name(kind), "letter",
-                             &part_letters[kind], 1, "offset", part->offset, "size", part->size,
-                             "when_free", pattern(part->check_free, part->when_free), "when_live",
-                             pattern(part->check_live, part->when_live)));
+        ss_push(parts, json_pack("{ss ss# si si so so}", "part", ss_part_name(kind), "letter",
+                                 &part_letters[kind], 1, "offset", part->offset, "size", part->size,
+                                 "when_free", pattern(part->check_free, part->when_free),
+                                 "when_live", pattern(part->check_live, part->when_live)));
     }
-    json_object_update_new(
-        entry, json_pack("{si si si sI sb}", "object_size", cache->object_size, "size", cache->size,
-                         "objects_per_slab", cache->objects_per_slab, "slab_bytes",
-                         (json_int_t)slab_bytes, "request_redzone", cache->request_redzone));
+    ss_merge(entry,
+             json_pack("{si si si sI sb}", "object_size", cache->object_size, "size", cache->size,
+                       "objects_per_slab", cache->objects_per_slab, "slab_bytes",
+                       (json_int_t)slab_bytes, "request_redzone", cache->request_redzone));
     if (cache->has_link)
-        json_object_set_new(entry, "free_pointer",
-                            json_pack("{si sb sb}", "offset", cache->link_offset, "in_payload",
-                                      !cache->parts[SS_PART_FREE_POINTER].size, "mangled",
-                                      heap->mangling != SS_LINK_PLAIN));
+        ss_put(entry, "free_pointer",
+               json_pack("{si sb sb}", "offset", cache->link_offset, "in_payload",
+                         !cache->parts[SS_PART_FREE_POINTER].size, "mangled",
+                         heap->mangling != SS_LINK_PLAIN));
     return entry;
 }
 
@@ -66,7 +65,7 @@ static bool build(struct ss_query *query, json_t *document)
 
     ss_vec_each(cache, &query->heap->caches)
         if (cache->selected)
-            json_array_append_new(entries, describe(query->heap, cache));
+            ss_push(entries, describe(query->heap, cache));
     return true;
 }
 

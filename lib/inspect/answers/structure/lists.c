@@ -41,8 +41,8 @@ static json_t *group_for(json_t *entry, const struct ss_slab *slab)
         return group;
     group = json_pack("{ss si s[]}", "list", name, "count", 0, "slabs");
     if (slab->list != SS_LIST_NONE)
-        json_object_set_new(group, owner, json_integer(slab->owner));
-    return json_array_append_new(groups, group) ? NULL : group;
+        ss_put(group, owner, json_integer(slab->owner));
+    return ss_push(groups, group) ? group : NULL;
 }
 
 static void add_slab(struct lists *lists, const struct ss_slab *slab)
@@ -57,8 +57,7 @@ static void add_slab(struct lists *lists, const struct ss_slab *slab)
     if (count >= lists->limit)
         return;
     ss_read_slab(lists->heap, slab, 0, lists->slots);
-    json_array_append_new(json_object_get(group, "slabs"),
-                          ss_slab_entry(lists->heap, lists->slots));
+    ss_push(json_object_get(group, "slabs"), ss_slab_entry(lists->heap, lists->slots));
 }
 
 static void add_store(json_t *stores, const struct ss_store *store)
@@ -68,10 +67,10 @@ static void add_store(json_t *stores, const struct ss_store *store)
                   "address", ss_json_address(store->address), "objects", store->count);
 
     if (store->cpu >= 0)
-        json_object_set_new(entry, "cpu", json_integer(store->cpu));
+        ss_put(entry, "cpu", json_integer(store->cpu));
     if (store->node >= 0)
-        json_object_set_new(entry, "node", json_integer(store->node));
-    json_array_append_new(stores, entry);
+        ss_put(entry, "node", json_integer(store->node));
+    ss_push(stores, entry);
 }
 
 static json_t *add_cache(struct lists *lists, const struct ss_cache *cache)
@@ -79,7 +78,7 @@ static json_t *add_cache(struct lists *lists, const struct ss_cache *cache)
     json_t *entry = lists->entries[cache - lists->heap->caches.at] = ss_cache_entry(cache);
     json_t *stores = ss_add_array(entry, "stores");
 
-    json_object_set_new(entry, "slabs", json_integer((json_int_t)cache->counts.slabs));
+    ss_put(entry, "slabs", json_integer((json_int_t)cache->counts.slabs));
     ss_add_array(entry, "lists");
     ss_vec_each(index, &cache->listed)
         add_slab(lists, &lists->heap->slabs.at[*index]);
@@ -112,7 +111,7 @@ static bool add_caches(struct lists *lists, json_t *entries)
     ss_vec_each(cache, &heap->caches) {
         if (!ss_progress(heap->log, "reading lists", cache - heap->caches.at, heap->caches.count))
             return false;
-        if (cache->selected && json_array_append_new(entries, add_cache(lists, cache)))
+        if (cache->selected && !ss_push(entries, add_cache(lists, cache)))
             return ss_no_memory(heap->log);
     }
     ss_vec_each(slab, &heap->slabs)
@@ -198,4 +197,5 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     ss_print_caches(out, json_object_get(document, "lists"), print_cache);
 }
 
-const struct ss_view ss_lists_view = {.name = "lists", .build = build, .print = print};
+const struct ss_view ss_lists_view = {
+    .name = "lists", .build = build, .print = print, .options = "which limit"};

@@ -17,8 +17,8 @@ static bool add_slab(void *arg, const struct ss_slots *slots, unsigned worker)
 
     json_t *entry = ss_slab_entry(listing->heap, slots);
 
-    json_object_set_new(entry, "cache", ss_json_text(slots->cache->name));
-    return !json_array_append_new(listing->slabs, entry) || ss_no_memory(listing->heap->log);
+    ss_put(entry, "cache", ss_json_text(slots->cache->name));
+    return ss_push(listing->slabs, entry) || ss_no_memory(listing->heap->log);
 }
 
 static bool build_slabs(struct ss_query *query, json_t *document)
@@ -28,7 +28,7 @@ static bool build_slabs(struct ss_query *query, json_t *document)
     if (!ss_option_number(query, "limit", &listing.limit) ||
         !ss_each_slab(query->heap, "reading slabs", 0, add_slab, &listing))
         return false;
-    json_object_set_new(document, "slab_count", json_integer((json_int_t)listing.count));
+    ss_put(document, "slab_count", json_integer((json_int_t)listing.count));
     return true;
 }
 
@@ -62,14 +62,13 @@ static bool build_slab(struct ss_query *query, json_t *document)
 
     json_t *entry = ss_slab_entry(query->heap, slots), *list = ss_add_array(entry, "slots");
 
-    json_object_set_new(entry, "cache", ss_json_text(slots->cache->name));
+    ss_put(entry, "cache", ss_json_text(slots->cache->name));
     for (uint32_t slot = 0; slot < slots->slab->objects; slot++)
-        json_array_append_new(list,
-                              json_pack("{so ss ss*}", "object",
-                                        ss_json_address(ss_object_at(slots->cache, slab, slot)),
-                                        "state", ss_state_name(slots->state[slot]), "holder",
-                                        ss_holder_name(slots->state[slot])));
-    json_object_set_new(document, "slab", entry);
+        ss_push(list, json_pack("{so ss ss*}", "object",
+                                ss_json_address(ss_object_at(slots->cache, slab, slot)), "state",
+                                ss_state_name(slots->state[slot]), "holder",
+                                ss_holder_name(slots->state[slot])));
+    ss_put(document, "slab", entry);
     ss_slots_destroy(slots);
     return true;
 }
@@ -88,5 +87,7 @@ static void print_slots(const struct ss_query *query, const json_t *document, FI
     }
 }
 
-const struct ss_view ss_slabs_view = {.name = "slabs", .build = build_slabs, .print = print_slabs};
-const struct ss_view ss_slab_view = {.name = "slab", .build = build_slab, .print = print_slots};
+const struct ss_view ss_slabs_view = {
+    .name = "slabs", .build = build_slabs, .print = print_slabs, .options = "limit"};
+const struct ss_view ss_slab_view = {
+    .name = "slab", .build = build_slab, .print = print_slots, .options = "address"};

@@ -20,7 +20,7 @@ const struct ss_view *const ss_structure_views[] = {
 
 json_t *ss_add_array(json_t *into, const char *key)
 {
-    json_object_set_new(into, key, json_array());
+    ss_put(into, key, json_array());
     return json_object_get(into, key);
 }
 
@@ -31,9 +31,8 @@ json_t *ss_cache_entry(const struct ss_cache *cache)
     json_t *aliases = ss_add_array(entry, "aliases");
 
     ss_vec_each(alias, &cache->aliases)
-        json_array_append_new(aliases, ss_json_text(*alias));
-    json_object_set_new(entry, "problem",
-                        cache->problem ? json_string(cache->problem) : json_null());
+        ss_push(aliases, ss_json_text(*alias));
+    ss_put(entry, "problem", cache->problem ? json_string(cache->problem) : json_null());
     return entry;
 }
 
@@ -55,8 +54,8 @@ json_t *ss_slab_entry(const struct ss_heap *heap, const struct ss_slots *slots)
                   "unknown", slots->unknown, "inuse", slab->inuse, "frozen", slab->frozen);
 
     if (slab->list != SS_LIST_NONE)
-        json_object_set_new(entry, slab->list <= SS_LIST_CPU_PARTIAL ? "cpu" : "node",
-                            json_integer(slab->owner));
+        ss_put(entry, slab->list <= SS_LIST_CPU_PARTIAL ? "cpu" : "node",
+               json_integer(slab->owner));
     return entry;
 }
 

@@ -55,8 +55,8 @@ static bool look_up(struct lookup *lookup, const char *word)
         return ss_fail(query->log,
                        "'%.*s' is no address; write it in hexadecimal, like 0x7f3a40001040",
                        LONGEST_WORD, word);
-    return !json_array_append_new(lookup->answers,
-                                  ss_describe_address(query->heap, lookup->slots, address, true)) ||
+    return ss_push(lookup->answers,
+                   ss_describe_address(query->heap, lookup->slots, address, true)) ||
            ss_no_memory(query->log);
 }
 
@@ -85,7 +85,7 @@ static bool build_whatis(struct ss_query *query, json_t *document)
     if (done && !text && !json_array_size(lookup.answers))
         return ss_fail(query->log, "give an address to look up");
     if (done && !text && json_array_size(lookup.answers) == 1)
-        json_object_set(document, "whatis", json_array_get(lookup.answers, 0));
+        ss_put(document, "whatis", json_incref(json_array_get(lookup.answers, 0)));
     return done;
 }
 
@@ -190,10 +190,10 @@ static bool annotate_line(struct lookup *lookup, char *line, size_t number)
             ss_describe_address(lookup->query->heap, lookup->slots, last = address, false);
 
         if (*ss_string(answer, "cache"))
-            json_array_append(found, answer);
+            ss_push(found, json_incref(answer));
         json_decref(answer);
     }
-    return !json_array_append_new(lookup->answers, entry) || ss_no_memory(lookup->query->log);
+    return ss_push(lookup->answers, entry) || ss_no_memory(lookup->query->log);
 }
 
 static bool build_annotate(struct ss_query *query, json_t *document)
@@ -227,7 +227,8 @@ static void print_annotate(const struct ss_query *query, const json_t *document,
 }
 
 const struct ss_view ss_whatis_view = {
-    .name = "whatis", .build = build_whatis, .print = print_whatis};
-const struct ss_view ss_track_view = {.name = "track", .build = build_whatis, .print = print_track};
+    .name = "whatis", .build = build_whatis, .print = print_whatis, .options = "address text"};
+const struct ss_view ss_track_view = {
+    .name = "track", .build = build_whatis, .print = print_track, .options = "address text"};
 const struct ss_view ss_annotate_view = {
-    .name = "annotate", .build = build_annotate, .print = print_annotate};
+    .name = "annotate", .build = build_annotate, .print = print_annotate, .options = "text"};

@@ -53,13 +53,13 @@ static void add_gap(json_t *gaps, const struct ss_heap *heap, const struct check
     ss_vec_each(cache, &heap->caches)
         if (!is_slob && cache->selected && !cache->unusable && applies(cache, check) &&
             count++ < MAX_EXAMPLES)
-            json_array_append_new(examples, ss_json_text(cache->name));
+            ss_push(examples, ss_json_text(cache->name));
 
     json_t *gap = json_pack("{ss sI so ss so?}", "check", check->name, "caches", count, "examples",
                             examples, "loss", check->loss, "setting", setting);
 
     if (count || (setting && is_slob))
-        json_array_append(gaps, gap);
+        ss_push(gaps, json_incref(gap));
     json_decref(gap);
 }
 
@@ -94,16 +94,14 @@ void ss_add_coverage(json_t *document, struct ss_heap *heap, const struct ss_sur
         objects += tally->objects;
         guarded += ss_has_guards(cache) ? tally->objects : 0;
         if (tally->unreadable_slabs)
-            json_array_append_new(unreadable,
-                                  json_pack("{so sI so}", "cache", ss_json_text(cache->name),
-                                            "slabs", (json_int_t)tally->unreadable_slabs, "example",
-                                            ss_json_address(tally->unreadable_example)));
+            ss_push(unreadable, json_pack("{so sI so}", "cache", ss_json_text(cache->name), "slabs",
+                                          (json_int_t)tally->unreadable_slabs, "example",
+                                          ss_json_address(tally->unreadable_example)));
     }
-    json_object_set_new(document, "checked",
-                        json_pack("{sI sI sI sI sI}", "large_allocations",
-                                  (json_int_t)survey->tallies[heap->caches.count].objects, "caches",
-                                  caches, "slabs", slabs, "objects", objects, "guarded_objects",
-                                  guarded));
-    json_object_set_new(document, "unchecked", find_gaps(heap));
-    json_object_set_new(document, "unreadable", unreadable);
+    ss_put(document, "checked",
+           json_pack("{sI sI sI sI sI}", "large_allocations",
+                     (json_int_t)survey->tallies[heap->caches.count].objects, "caches", caches,
+                     "slabs", slabs, "objects", objects, "guarded_objects", guarded));
+    ss_put(document, "unchecked", find_gaps(heap));
+    ss_put(document, "unreadable", unreadable);
 }

@@ -97,17 +97,16 @@ static void add_history(json_t *into, const struct ss_scene *scene, uint32_t slo
     bool lost_alloc = track_overwritten(scene, slot, SS_PART_ALLOC_TRACK);
     bool lost_free = track_overwritten(scene, slot, SS_PART_FREE_TRACK);
 
-    json_object_set_new(into, "state", json_string(ss_state_name(state)));
+    ss_put(into, "state", json_string(ss_state_name(state)));
     ss_json_add_tracks(into, scene->heap, scene->cache, object);
     if (lost_alloc)
-        json_object_set_new(into, "alloc", json_null());
+        ss_put(into, "alloc", json_null());
     if (lost_free)
-        json_object_set_new(into, "free", json_null());
-    json_object_set_new(into, "tracks_overwritten", json_boolean(lost_alloc || lost_free));
-    json_object_set_new(into, "size",
-                        json_integer(state == SS_LIVE && !lost_alloc
-                                         ? ss_requested_size(scene->cache, object)
-                                         : scene->cache->object_size));
+        ss_put(into, "free", json_null());
+    ss_put(into, "tracks_overwritten", json_boolean(lost_alloc || lost_free));
+    ss_put(into, "size",
+           json_integer(state == SS_LIVE && !lost_alloc ? ss_requested_size(scene->cache, object)
+                                                        : scene->cache->object_size));
 }
 
 /* Whether one fill or text runs from the slot before, over the edge, up to the damage. */
@@ -152,7 +151,7 @@ static void add_neighbour(json_t *into, const struct ss_scene *scene, uint32_t s
     slot_of(scene, scene->picture->base + scene->start, &first);
     if (!slot_of(scene, scene->picture->base + scene->end - 1, &last))
         last = scene->slots->slab->objects - 1;
-    json_object_set_new(into, "slots", json_integer(last - first + 1));
+    ss_put(into, "slots", json_integer(last - first + 1));
 
     if (find_source(scene, slot, &other))
         role = "source";
@@ -166,7 +165,7 @@ static void add_neighbour(json_t *into, const struct ss_scene *scene, uint32_t s
         "role", role);
 
     add_history(neighbour, scene, other);
-    json_object_set_new(into, "neighbour", neighbour);
+    ss_put(into, "neighbour", neighbour);
 }
 
 static void add_scene(json_t *into, const struct ss_scene *scene)
@@ -179,13 +178,12 @@ static void add_scene(json_t *into, const struct ss_scene *scene)
         add_history(into, scene, slot);
     if (scene->start >= scene->end)
         return;
-    json_object_set_new(
-        into, "offset",
-        json_integer((int64_t)(finding->start -
-                               (finding->object ? finding->object : scene->picture->base))));
+    ss_put(into, "offset",
+           json_integer((int64_t)(finding->start -
+                                  (finding->object ? finding->object : scene->picture->base))));
     ss_add_hexdump(into, scene);
     if (ss_is_bytes(finding) || finding->kind == SS_BAD_FREEPOINTER) {
-        json_object_set_new(into, "looks", ss_looks(scene));
+        ss_put(into, "looks", ss_looks(scene));
         if (has_slot)
             add_neighbour(into, scene, slot);
     }
@@ -215,10 +213,10 @@ static void add_large(json_t *into, struct ss_heap *heap, const struct ss_sympto
     struct ss_scene scene = set_scene(heap, finding, &end.picture);
 
     add_scene(into, &scene);
-    json_object_set_new(into, "state", json_string(ss_state_name(SS_LIVE)));
-    json_object_set_new(into, "size", json_integer((json_int_t)large->object_size));
+    ss_put(into, "state", json_string(ss_state_name(SS_LIVE)));
+    ss_put(into, "size", json_integer((json_int_t)large->object_size));
     if (ss_read_large_track(heap, large, &track))
-        json_object_set_new(into, "alloc", ss_json_track(heap, &track));
+        ss_put(into, "alloc", ss_json_track(heap, &track));
 }
 
 static void add_slab(json_t *into, struct ss_heap *heap, const struct ss_survey *survey,
@@ -250,9 +248,9 @@ static void add_consequences(json_t *into, struct ss_heap *heap, const struct ss
     for (const struct ss_symptom *symptom = finding->first_consequence; symptom;
          symptom = symptom->next_consequence)
         if (count++ < MAX_CONSEQUENCES)
-            json_array_append_new(shown, ss_outline(heap, symptom));
-    json_object_set_new(into, "consequences", shown);
-    json_object_set_new(into, "consequence_count", json_integer(count));
+            ss_push(shown, ss_outline(heap, symptom));
+    ss_put(into, "consequences", shown);
+    ss_put(into, "consequence_count", json_integer(count));
 }
 
 json_t *ss_describe(struct ss_heap *heap, const struct ss_survey *survey,
@@ -261,13 +259,12 @@ json_t *ss_describe(struct ss_heap *heap, const struct ss_survey *survey,
     json_t *into = ss_outline(heap, finding);
     bool of_node = finding->kind == SS_BAD_COUNT && !finding->slab;
 
-    json_object_update_new(
-        into, json_pack("{ss ss? so sn sI sI s[] sn sn sn}", "meaning",
-                        kinds[of_node ? SS_BAD_LIST : finding->kind].meaning, "part",
-                        part_of(ss_cache_at(heap, finding->cache), finding), "address",
-                        ss_json_address(finding->start), "offset", "length",
-                        (json_int_t)(finding->end - finding->start), "wrong_bytes",
-                        (json_int_t)finding->wrong, "looks", "neighbour", "alloc", "free"));
+    ss_merge(into, json_pack("{ss ss? so sn sI sI s[] sn sn sn}", "meaning",
+                             kinds[of_node ? SS_BAD_LIST : finding->kind].meaning, "part",
+                             part_of(ss_cache_at(heap, finding->cache), finding), "address",
+                             ss_json_address(finding->start), "offset", "length",
+                             (json_int_t)(finding->end - finding->start), "wrong_bytes",
+                             (json_int_t)finding->wrong, "looks", "neighbour", "alloc", "free"));
     if (finding->large)
         add_large(into, heap, finding);
     else

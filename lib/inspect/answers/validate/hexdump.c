@@ -39,14 +39,14 @@ void ss_add_hexdump(json_t *finding, const struct ss_scene *scene)
 
         uint64_t at = row * ROW, end = SS_MIN(at + ROW, picture->size);
 
-        json_array_append_new(
-            rows, json_pack("{so sI so so}", "address", ss_json_address(picture->base + at),
-                            "offset", (json_int_t)(picture->base + at - origin), "found",
-                            hex(picture, at, end, false), "expected", hex(picture, at, end, true)));
+        ss_push(rows,
+                json_pack("{so sI so so}", "address", ss_json_address(picture->base + at), "offset",
+                          (json_int_t)(picture->base + at - origin), "found",
+                          hex(picture, at, end, false), "expected", hex(picture, at, end, true)));
     }
-    json_object_set_new(finding, "expected", hex(picture, scene->start, scene->end, true));
-    json_object_set_new(finding, "found", hex(picture, scene->start, scene->end, false));
-    json_object_set_new(finding, "dump", rows);
+    ss_put(finding, "expected", hex(picture, scene->start, scene->end, true));
+    ss_put(finding, "found", hex(picture, scene->start, scene->end, false));
+    ss_put(finding, "dump", rows);
 }
 
 /* A byte is marked if it differs, or, in a free pointer, which has no expected value, at all. */

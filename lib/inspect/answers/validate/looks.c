@@ -25,7 +25,7 @@ static SS_PRINTF(3, 4) void add(json_t *looks, const char *kind, const char *for
     va_start(args, format);
     vsnprintf(text, sizeof(text), format, args);
     va_end(args);
-    json_array_append_new(looks, json_pack("{ss so}", "kind", kind, "text", ss_json_text(text)));
+    ss_push(looks, json_pack("{ss so}", "kind", kind, "text", ss_json_text(text)));
 }
 
 static void counter(const struct ss_scene *scene, json_t *looks)

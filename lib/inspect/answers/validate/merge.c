@@ -170,7 +170,7 @@ static bool merge_across_slabs(ss_symptoms *symptoms, struct ss_log *log)
     return true;
 }
 
-bool ss_merge(struct ss_survey *survey, struct ss_heap *heap)
+bool ss_merge_symptoms(struct ss_survey *survey, struct ss_heap *heap)
 {
     ss_symptoms *symptoms = &survey->symptoms;
 

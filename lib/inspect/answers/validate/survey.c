@@ -148,7 +148,8 @@ static bool check_sheaf_links(struct pass *pass, struct worker *worker,
             continue;
 
         uint64_t link = ss_decode_link(
-            pass->heap, cache, at, ss_load64(ss_object_bytes(slots, slot) + cache->link_offset));
+            pass->heap, cache, at,
+            ss_word(pass->heap->source, ss_object_bytes(slots, slot) + cache->link_offset));
 
         if (link &&
             !record(pass, worker, slots->slab->cache, slots->slab,

@@ -72,6 +72,6 @@ void ss_blame_run(const struct ss_slots *slots, const struct ss_picture *picture
                   struct ss_symptom *run);
 
 /* Sorts the symptoms by cache and place, and sets their causes. */
-bool ss_merge(struct ss_survey *survey, struct ss_heap *heap);
+bool ss_merge_symptoms(struct ss_survey *survey, struct ss_heap *heap);
 
 #endif

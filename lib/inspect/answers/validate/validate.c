@@ -107,12 +107,11 @@ static void add_totals(struct ss_query *query, json_t *document, const struct ss
 
         total += count;
         if (count && i < heap->caches.count)
-            json_array_append_new(damaged, json_pack("{so sI}", "cache",
-                                                     ss_json_text(heap->caches.at[i].name),
-                                                     "findings", count));
+            ss_push(damaged, json_pack("{so sI}", "cache", ss_json_text(heap->caches.at[i].name),
+                                       "findings", count));
     }
-    json_object_set_new(document, "finding_count", json_integer(total));
-    json_object_set_new(document, "damaged_caches", damaged);
+    ss_put(document, "finding_count", json_integer(total));
+    ss_put(document, "damaged_caches", damaged);
     query->found = total > 0;
 }
 
@@ -125,7 +124,7 @@ static bool add_findings(struct ss_query *query, json_t *document, const struct 
     json_t *findings = json_array();
     bool ok = (counts && slots) || ss_no_memory(query->log);
 
-    json_object_set_new(document, "findings", findings);
+    ss_put(document, "findings", findings);
     if (ok) {
         ss_vec_each(symptom, &survey->symptoms)
             counts[cache_index(heap, symptom)] += is_finding(symptom);
@@ -139,7 +138,7 @@ static bool add_findings(struct ss_query *query, json_t *document, const struct 
                 break;
             if (!is_finding(symptom) || counts[cache_index(heap, symptom)]++ >= share)
                 continue;
-            json_array_append_new(findings, ss_describe(heap, survey, symptom, slots));
+            ss_push(findings, ss_describe(heap, survey, symptom, slots));
             ok = ss_progress(query->log, "describing", json_array_size(findings), limit);
         }
     }
@@ -155,9 +154,9 @@ static void add_in_flight(json_t *document, struct ss_heap *heap, const struct s
 
     ss_vec_each(symptom, &survey->symptoms)
         if (symptom->in_flight && !symptom->cause && count++ < MAX_IN_FLIGHT)
-            json_array_append_new(shown, ss_outline(heap, symptom));
-    json_object_set_new(document, "in_flight", shown);
-    json_object_set_new(document, "in_flight_count", json_integer(count));
+            ss_push(shown, ss_outline(heap, symptom));
+    ss_put(document, "in_flight", shown);
+    ss_put(document, "in_flight_count", json_integer(count));
 }
 
 static bool build(struct ss_query *query, json_t *document)
@@ -174,7 +173,7 @@ static bool build(struct ss_query *query, json_t *document)
     size_t keep = SS_MAX(limit, MIN_KEPT);
     bool ok = take_survey(query, &survey, keep) &&
               (!heap->source->changing || confirm(query, &survey, keep)) &&
-              ss_merge(&survey, heap) && add_findings(query, document, &survey, limit);
+              ss_merge_symptoms(&survey, heap) && add_findings(query, document, &survey, limit);
 
     if (ok) {
         add_in_flight(document, heap, &survey);
@@ -185,6 +184,6 @@ static bool build(struct ss_query *query, json_t *document)
 }
 
 static const struct ss_view validate = {
-    .name = "validate", .build = build, .print = ss_print_validation};
+    .name = "validate", .build = build, .print = ss_print_validation, .options = "limit"};
 
 const struct ss_view *const ss_validate_views[] = {&validate, NULL};

@@ -187,7 +187,7 @@ static bool decode_track(const struct ss_heap *heap, const uint8_t *bytes, struc
 {
     const struct slab_layout *layout = heap->layout;
 
-    return ss_decode_track(&layout->slot, bytes, track);
+    return ss_decode_track(heap, &layout->slot, bytes, track);
 }
 
 const struct ss_allocator ss_slab_allocator = {

@@ -241,7 +241,7 @@ static bool load(struct ss_heap *heap)
 /* Only large allocations have tracks that a reader can find. */
 static bool decode_track(const struct ss_heap *heap, const uint8_t *bytes, struct ss_track *track)
 {
-    return ss_decode_track(&((const struct slob_layout *)heap->layout)->slot, bytes, track);
+    return ss_decode_track(heap, &((const struct slob_layout *)heap->layout)->slot, bytes, track);
 }
 
 const struct ss_allocator ss_slob = {

@@ -121,7 +121,7 @@ void slub_mark_free(struct ss_heap *heap, struct ss_slots *slots)
         holder = next;
         /* A filter drops pages of zeros, but the pages with the links may all be there. */
         if (slots->bytes) {
-            next = ss_load64(slots->bytes + (holder - slab->base) + cache->link_offset);
+            next = ss_word(heap->source, slots->bytes + (holder - slab->base) + cache->link_offset);
         } else if (!ss_read64(heap->source, holder + cache->link_offset, &next)) {
             ss_lose_track(slots);
             return;

@@ -188,8 +188,8 @@ void ss_calibrate_slots(struct ss_heap *heap)
     }
 }
 
-bool ss_decode_track(const struct ss_slot_layout *layout, const uint8_t *bytes,
-                     struct ss_track *track)
+bool ss_decode_track(const struct ss_heap *heap, const struct ss_slot_layout *layout,
+                     const uint8_t *bytes, struct ss_track *track)
 {
     size_t inline_frames =
         SS_MIN(layout->track_addrs.size / sizeof(uint64_t), (size_t)SS_MAX_FRAMES);
@@ -200,8 +200,8 @@ bool ss_decode_track(const struct ss_slot_layout *layout, const uint8_t *bytes,
     track->pid = (int32_t)ss_get(layout->track_pid, bytes);
     track->when = ss_get(layout->track_when, bytes);
     for (track->depth = 0; track->depth < inline_frames; track->depth++) {
-        track->frames[track->depth] =
-            ss_load64(bytes + layout->track_addrs.offset + track->depth * sizeof(uint64_t));
+        track->frames[track->depth] = ss_word(heap->source, bytes + layout->track_addrs.offset +
+                                                                track->depth * sizeof(uint64_t));
         if (!track->frames[track->depth])
             break;
     }

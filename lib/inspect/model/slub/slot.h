@@ -28,7 +28,7 @@ void ss_decode_slot(const struct ss_heap *heap, const struct ss_slot_layout *lay
 /* No type shows whether the requested size takes 4 bytes or 8; this asks the slabs. */
 void ss_calibrate_slots(struct ss_heap *heap);
 
-bool ss_decode_track(const struct ss_slot_layout *layout, const uint8_t *bytes,
-                     struct ss_track *track);
+bool ss_decode_track(const struct ss_heap *heap, const struct ss_slot_layout *layout,
+                     const uint8_t *bytes, struct ss_track *track);
 
 #endif

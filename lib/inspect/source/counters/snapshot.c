@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "base/json.h"
 #include "base/text.h"
 
 enum presence {
@@ -62,18 +63,17 @@ static void add_details(json_t *item, const struct ss_row *row)
 
     for (size_t bit = 0; bit < SS_COUNT(flag_names); bit++)
         if (row->cache.flags & 1U << bit)
-            json_array_append_new(flags, json_string(flag_names[bit]));
-    json_object_set_new(item, "flags", flags);
+            ss_push(flags, json_string(flag_names[bit]));
+    ss_put(item, "flags", flags);
     ss_vec_each(node, &row->nodes)
-        json_array_append_new(nodes, json_pack("{sisoso}", "node", node->node, "slabs",
-                                               number(node->slabs), "partial_slabs",
-                                               number(node->partial)));
+        ss_push(nodes, json_pack("{sisoso}", "node", node->node, "slabs", number(node->slabs),
+                                 "partial_slabs", number(node->partial)));
     if (row->nodes.count)
-        json_object_set(item, "nodes", nodes);
+        ss_put(item, "nodes", json_incref(nodes));
     ss_vec_each(event, &row->events)
-        json_object_set_new(events, event->name, number(event->count));
+        ss_put(events, event->name, number(event->count));
     if (row->events.count)
-        json_object_set(item, "events", events);
+        ss_put(item, "events", json_incref(events));
     json_decref(nodes);
     json_decref(events);
 }
@@ -83,24 +83,23 @@ json_t *ss_row_to_json(const struct ss_census *census, const struct ss_row *row)
     const struct slabscope_cache *cache = &row->cache;
     json_t *item = json_object(), *aliases = json_array();
 
-    json_object_set_new(item, "name", text(cache->name));
+    ss_put(item, "name", text(cache->name));
     for (size_t i = 0; i < cache->alias_count; i++)
-        json_array_append_new(aliases, text(cache->aliases[i]));
-    json_object_set_new(item, "aliases", aliases);
+        ss_push(aliases, text(cache->aliases[i]));
+    ss_put(item, "aliases", aliases);
     if (cache->address)
-        json_object_set_new(item, "address", json_sprintf("0x%" PRIx64, cache->address));
+        ss_put(item, "address", json_sprintf("0x%" PRIx64, cache->address));
     if (row->directory)
-        json_object_set_new(item, "sysfs_name", text(row->directory));
+        ss_put(item, "sysfs_name", text(row->directory));
     for (const struct figure *figure = figures; figure < figures + SS_COUNT(figures); figure++) {
         const char *at = (const char *)row + figure->offset;
 
         if (figure->presence != WITH_LISTS || census->has_lists)
-            json_object_set_new(item, figure->key,
-                                number(figure->size == 4 ? ss_load32(at) : ss_load64(at)));
+            ss_put(item, figure->key, number(figure->size == 4 ? ss_load32(at) : ss_load64(at)));
     }
-    json_object_set_new(item, "exact", json_boolean(cache->exact));
+    ss_put(item, "exact", json_boolean(cache->exact));
     if (cache->problem)
-        json_object_set_new(item, "problem", text(cache->problem));
+        ss_put(item, "problem", text(cache->problem));
     add_details(item, row);
     return item;
 }
