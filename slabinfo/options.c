@@ -34,6 +34,7 @@ static const struct flag {
     {'r', "report", NONE, NULL, "report", NULL, "each cache in detail, with its fragmentation"},
 
     {.help = "More views:"},
+    {0, "explain", NONE, NULL, "explain", NULL, "where memory is, and the suspects; start here"},
     {0, "info", NONE, NULL, "info", NULL, "a cache's sizes, flags and counts"},
     {0, "layout", NONE, NULL, "layout", NULL, "one slot drawn: redzones, payload, tracks"},
     {0, "lists", NONE, NULL, "lists", NULL, "each CPU's and each node's lists"},
@@ -42,10 +43,14 @@ static const struct flag {
     {0, "pages", NONE, NULL, "pages", NULL, "SLOB's pages, free blocks and fragmentation"},
     {0, "objects", ATTACHED, "live|free", "objects", "state", "an address a line"},
     {0, "whatis", NEEDED, "ADDR", "whatis", "address", "what lies at an address; - reads many"},
+    {0, "hexdump", NEEDED, "ADDR", "hexdump", "address", "an object's words and their targets"},
     {0, "annotate", LOOSE, "FILE", "annotate", NULL, "explain each slab address in an oops"},
     {0, "users", NONE, NULL, "users", NULL, "live objects by stack, or by what they contain"},
     {0, "refs", NEEDED, "ADDR", "refs", "address", "what points into an object"},
     {0, "leaks", NONE, NULL, "leaks", NULL, "objects that nothing points to"},
+    {0, "retained", NONE, NULL, "retained", NULL, "the tree of who holds how much"},
+    {0, "record", NEEDED, "SECONDS", NULL, "record", "trace the running kernel: what stays live"},
+    {0, "log", NONE, NULL, "log", NULL, "the kernel's log, from a dump"},
     {0, "memcg", NONE, NULL, "memcg", NULL, "objects and bytes by cgroup"},
     {0, "diff", LOOSE, "OLD", "diff", "old", "what grew since a dump or file, or within a log"},
     {0, "proc", NONE, NULL, "proc", NULL, "the format of /proc/slabinfo"},
@@ -65,6 +70,8 @@ static const struct flag {
     {.help = "Details:"},
     {0, "json", NONE, NULL, NULL, "format", "print one JSON document"},
     {0, "exact", NONE, NULL, NULL, "exact", "read the running kernel's memory, not its counters"},
+    {0, "quick", NONE, NULL, NULL, "quick", "count from descriptors and CPU lists alone"},
+    {0, "html", NONE, NULL, NULL, "html", "with --explain: one self-contained web page"},
     {0, "sample", NEEDED, "N", NULL, "sample", "the Nth sample of a log, not the last"},
     {'B', "Bytes", NONE, NULL, NULL, "bytes", "sizes in bytes"},
     {'D', "display-active", NONE, NULL, NULL, "activity", "columns of activity"},
@@ -79,6 +86,9 @@ static const struct flag {
     {'h', "help", NONE, NULL, NULL, NULL, "print this help"},
     {'V', "version", NONE, NULL, NULL, NULL, "print the version"},
 };
+
+/* Abbreviations that newer options would have made ambiguous. */
+static const struct option abbreviations[] = {{"h", NONE, NULL, 'h'}, {"he", NONE, NULL, 'h'}};
 
 enum {
     FIRST_LONG = 0x100
@@ -203,7 +213,7 @@ static void describe_flags(char *letters, struct option *options)
         if (flag->letter)
             letters += sprintf(letters, "%c%.*s", flag->letter, argument, "::");
     }
-    memcpy(options, sources, sizeof(sources));
+    memcpy(mempcpy(options, sources, sizeof(sources)), abbreviations, sizeof(abbreviations));
 }
 
 static const struct flag *find_flag(int option)
@@ -222,14 +232,26 @@ static bool is_operand(const char *word)
 
 static const char *default_view(const struct request *request)
 {
+    if (request_value(request, "html"))
+        return "explain";
     if (request_value(request, "type"))
         return "objects";
     return request_value(request, "folded") ? "users" : "caches";
 }
 
+/* --explain and --diff take a recording as evidence; otherwise the recording is the view. */
+static void choose_recording(struct request *request, const struct flag *view)
+{
+    if (!request_value(request, "record") || !strcmp(request->view, "explain") || is(view, "diff"))
+        return;
+    if (view && !is(view, "users"))
+        usage_error("--%s and --record are two views: choose one", view->name);
+    request->view = "record";
+}
+
 void parse_request(struct request *request, int argc, char **argv)
 {
-    struct option options[COUNT(flags) + 8] = {0};
+    struct option options[COUNT(flags) + COUNT(abbreviations) + 8] = {0};
     char letters[3 * COUNT(flags) + 1] = "";
     const struct flag *view = NULL;
     int option;
@@ -247,6 +269,7 @@ void parse_request(struct request *request, int argc, char **argv)
         take_flag(request, flag, optarg);
     }
     request->view = view ? view->view : default_view(request);
+    choose_recording(request, view);
     if (optind + 1 < argc)
         usage_error("'%s' is a second pattern; join patterns as 'one\\|two'", argv[optind + 1]);
     if (optind < argc)
