@@ -8,15 +8,17 @@ enum {
 
 static struct ss_field place(struct ss_types *types, const struct ss_member *member, uint64_t bit)
 {
-    struct ss_field field = {.exists = true, .offset = bit / 8, .type = member->type};
+    struct ss_field field = {
+        .exists = true, .swapped = types->swapped, .offset = bit / 8, .type = member->type};
     struct ss_type type;
 
     if (bit / 8 > INT32_MAX)
         return (struct ss_field){0};
     if (member->bit_size && member->bit_size <= 64 - bit % 8) {
-        field.shift = bit % 8;
         field.bits = member->bit_size;
-        field.size = (field.shift + field.bits + 7) / 8;
+        field.size = (bit % 8 + field.bits + 7) / 8;
+        field.shift =
+            ss_is_big_endian(field.swapped) ? field.size * 8 - bit % 8 - field.bits : bit % 8;
     } else if (types->ops->describe(types, member->type, &type) && type.size <= INT32_MAX) {
         field.size = type.size;
     }

@@ -36,7 +36,7 @@ struct ss_type {
 struct ss_member {
     const char *name; /* NULL for an unnamed member */
     ss_type_id type;
-    uint64_t bit_offset;
+    uint64_t bit_offset; /* on a big-endian target, a byte's bits count from the top */
     uint32_t bit_size; /* 0 unless a bitfield */
     int64_t value;     /* of an enumerator */
 };
@@ -44,7 +44,8 @@ struct ss_member {
 /* Where a member lies in its outermost struct. All zero means that it does not exist. */
 struct ss_field {
     bool exists;
-    uint8_t shift, bits; /* of a bitfield, within the bytes at `offset` */
+    bool swapped;        /* as in ss_source */
+    uint8_t shift, bits; /* of a bitfield, within the number at `offset` */
     uint32_t offset, size;
     ss_type_id type;
 };
@@ -67,6 +68,7 @@ struct ss_types_ops {
 struct ss_types {
     const struct ss_types_ops *ops;
     const char *kind; /* "dwarf", "btf" or "embedded" */
+    bool swapped;     /* as in ss_source */
 };
 
 /*
@@ -90,10 +92,13 @@ static inline uint64_t ss_get(struct ss_field field, const void *bytes)
     const char *at = (const char *)bytes + field.offset;
     uint64_t value = 0;
 
-    if (field.size >= 8)
-        value = ss_load64(at);
+    if (__builtin_expect(ss_is_big_endian(field.swapped), 0))
+        for (uint32_t i = 0; i < field.size && i < 8; i++)
+            value = value << 8 | (uint8_t)at[i];
+    else if (field.size >= 8)
+        value = le64toh(ss_load64(at));
     else if (field.size == 4)
-        value = ss_load32(at);
+        value = le32toh(ss_load32(at));
     else
         for (uint32_t i = 0; i < field.size; i++)
             value |= (uint64_t)(uint8_t)at[i] << 8 * i;

@@ -2,6 +2,8 @@
 #ifndef SS_SOURCE_SOURCE_H
 #define SS_SOURCE_SOURCE_H
 
+#include <endian.h>
+
 #include "base/log.h"
 
 enum ss_arch {
@@ -53,6 +55,12 @@ static inline bool ss_read(struct ss_source *source, uint64_t address, void *buf
     return address + size >= address && source->ops->read(source, address, buffer, size) == size;
 }
 
+/* Turns `swapped` into "is big-endian", and back. */
+static inline bool ss_is_big_endian(bool swapped)
+{
+    return swapped != (BYTE_ORDER == BIG_ENDIAN);
+}
+
 /* A number in bytes that were read from the target. ss_load64() is for this machine's own. */
 static inline uint64_t ss_word(const struct ss_source *source, const void *bytes)
 {
@@ -64,6 +72,14 @@ static inline uint32_t ss_word32(const struct ss_source *source, const void *byt
 {
     return __builtin_expect(source->swapped, 0) ? __builtin_bswap32(ss_load32(bytes))
                                                 : ss_load32(bytes);
+}
+
+static inline uint16_t ss_word16(const struct ss_source *source, const void *bytes)
+{
+    uint16_t value;
+
+    memcpy(&value, bytes, sizeof(value));
+    return source->swapped ? __builtin_bswap16(value) : value;
 }
 
 static inline bool ss_read_words(struct ss_source *source, uint64_t address, uint64_t *words,

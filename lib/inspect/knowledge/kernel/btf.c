@@ -339,10 +339,11 @@ uint64_t ss_btf_size(struct ss_source *source, uint64_t address)
 {
     struct btf_header header;
 
-    if (!ss_read(source, address, &header, sizeof(header)) || header.magic != BTF_MAGIC ||
-        header.version != BTF_VERSION)
+    if (!ss_read(source, address, &header, sizeof(header)) ||
+        ss_word16(source, &header.magic) != BTF_MAGIC || header.version != BTF_VERSION)
         return 0;
-    return (uint64_t)header.hdr_len + header.str_off + header.str_len;
+    return (uint64_t)ss_word32(source, &header.hdr_len) + ss_word32(source, &header.str_off) +
+           ss_word32(source, &header.str_len);
 }
 
 struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t modules)
@@ -359,7 +360,7 @@ struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t
 
     if (!self)
         return NULL;
-    *self = (struct btf_types){{&ops, "btf"}, source, .unread_modules = modules};
+    *self = (struct btf_types){{&ops, "btf", source->swapped}, source, .unread_modules = modules};
     if (add_unit(self, parse(source, start, ss_btf_size(source, start), NULL)) && index_names(self))
         return &self->types;
     destroy(&self->types);
