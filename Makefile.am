@@ -13,13 +13,16 @@ dist_man_MANS =
 dist_pkgdata_DATA =
 CLEANFILES =
 pkginclude_HEADERS =
-pkgconfig_DATA = lib/kmem.pc lib/slabscope.pc
+pkgconfig_DATA = lib/slabscope.pc
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA =
 EXTRA_DIST = LICENSE README.md run .clang-format .clang-tidy .flake8 bench docs dumps scripts tests
 
+if HAVE_KMEM
+pkgconfig_DATA += lib/kmem.pc
 include lib/kmem/Makefile.inc
 include lib/malloc/Makefile.inc
+endif
 include lib/inspect/Makefile.inc
 include slabinfo/Makefile.inc
 include slabtop/Makefile.inc

@@ -18,27 +18,42 @@ dist_man_MANS += docs/man/libslabscope.3
 pkginclude_HEADERS += lib/include/slabscope/inspect.h
 
 inspect_sources = \
-	%D%/objects.c %D%/report.c %D%/scope.c %D%/scope.h \
+	%D%/objects.c \
+	%D%/report.c \
+	%D%/scope.c %D%/scope.h \
+	%D%/answers/json.c %D%/answers/json.h \
+	%D%/answers/query.c %D%/answers/query.h \
+	%D%/answers/view.h \
+	%D%/answers/views.c \
 	%D%/base/json.c %D%/base/json.h \
 	%D%/base/log.c %D%/base/log.h \
 	%D%/base/parallel.c %D%/base/parallel.h \
+	%D%/base/search.h \
 	%D%/base/text.c %D%/base/text.h \
 	%D%/base/util.c %D%/base/util.h \
-	%D%/base/search.h \
+	%D%/knowledge/symbols.h \
+	%D%/knowledge/types.c %D%/knowledge/types.h \
+	%D%/model/allocator.h \
+	%D%/model/caches.c \
+	%D%/model/count.c \
+	%D%/model/faults.c \
+	%D%/model/heap.c %D%/model/heap.h \
+	%D%/model/host.h \
+	%D%/model/index.h \
+	%D%/model/layout.c \
+	%D%/model/lists.c \
+	%D%/model/names.c \
+	%D%/model/scan.c \
+	%D%/model/slots.c %D%/model/slots.h \
+	%D%/model/stores.c \
+	%D%/model/tracks.c \
 	%D%/source/build_id.c %D%/source/build_id.h \
 	%D%/source/debugger.c %D%/source/debugger.h \
 	%D%/source/elf_core.c %D%/source/elf_core.h \
+	%D%/source/identify.c %D%/source/identify.h \
 	%D%/source/mapped_file.c %D%/source/mapped_file.h \
 	%D%/source/registers.c %D%/source/registers.h \
-	%D%/source/identify.c %D%/source/identify.h \
-	%D%/source/source.c %D%/source/source.h \
-	%D%/knowledge/symbols.h %D%/knowledge/types.c %D%/knowledge/types.h \
-	%D%/model/allocator.h %D%/model/heap.h %D%/model/host.h %D%/model/slots.h \
-	%D%/model/caches.c %D%/model/count.c %D%/model/faults.c %D%/model/heap.c \
-	%D%/model/index.h %D%/model/layout.c %D%/model/lists.c %D%/model/names.c \
-	%D%/model/scan.c %D%/model/slots.c %D%/model/stores.c %D%/model/tracks.c \
-	%D%/answers/json.c %D%/answers/json.h %D%/answers/query.c %D%/answers/query.h \
-	%D%/answers/view.h %D%/answers/views.c
+	%D%/source/source.c %D%/source/source.h
 
 include %D%/source/process/Makefile.inc
 include %D%/source/kernel/Makefile.inc
