@@ -8,5 +8,5 @@ inspect_sources += \
 	%D%/places.c %D%/places.h \
 	%D%/shape.c %D%/shape.h %D%/shape_print.c \
 	%D%/suppressions.c %D%/suppressions.h \
-	%D%/table.c %D%/table.h \
+	%D%/table.h lib/inspect/base/table.c lib/inspect/base/table.h \
 	%D%/views.c %D%/views.h %D%/leaks.c %D%/memcg.c %D%/objects.c %D%/refs.c %D%/users.c

@@ -1,6 +1,6 @@
 #include "answers/owners/contents.h"
 
-#include "answers/owners/table.h"
+#include "base/table.h"
 
 enum {
     SAMPLE_OBJECTS = 2048,

@@ -4,7 +4,7 @@
 
 #include "answers/owners/contents.h"
 #include "answers/owners/extensions.h"
-#include "answers/owners/table.h"
+#include "base/table.h"
 
 enum ss_basis {
     SS_BY_STACK,

@@ -1,4 +1,4 @@
-#include "answers/owners/table.h"
+#include "base/table.h"
 
 /* The bucket that has the key, or the empty one where it belongs. */
 static uint32_t *bucket_for(const struct ss_table *table, struct ss_key key)
