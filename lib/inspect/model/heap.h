@@ -194,6 +194,10 @@ struct ss_heap {
     SS_VEC(struct ss_fault) faults; /* of lists and counters; ss_slots has those of one slab */
 
     struct ss_heap_index *index;
+
+    /* Types and holders, once a view has asked for them. They last as long as the reading. */
+    struct ss_inference *inference;
+    void (*forget_inference)(struct ss_inference *inference);
 };
 
 /* Asks the debug info for the layout, once. Returns NULL, naming what is missing, if it is unknown.
