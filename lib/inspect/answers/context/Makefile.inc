@@ -1,0 +1,2 @@
+inspect_sources += \
+	%D%/views.c %D%/views.h
