@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from . import scenes
-from .cache import RecipeError, digest, once, root, sources
+from .cache import HERE, RecipeError, digest, once, root, sources
 from .images import Kernel
-from .recipes import DUMPS
+from .recipes import DUMPS, INPUTS, Recipe
 from .table import KERNELS
 
 
@@ -51,6 +51,14 @@ def _link_as_latest(kernel: Kernel, folder: Path) -> None:
         fresh.replace(latest / name)
 
 
+def _inputs(recipe: Recipe) -> list[str]:
+    if recipe in INPUTS:
+        return [text for name in INPUTS[recipe] for text in (
+            sources(name) if (HERE / name).is_dir() else [(HERE / name).read_text()])]
+    return [inspect.getsource(recipe), inspect.getsource(scenes),
+            *sources("module"), *sources("guest")]
+
+
 def dump(kernel_name: str, name: str = "clean") -> Dump:
     kernel, recipe = KERNELS[kernel_name], DUMPS[name]
 
@@ -58,9 +66,8 @@ def dump(kernel_name: str, name: str = "clean") -> Dump:
         recipe(kernel, folder)
         _link_as_latest(kernel, folder)
 
-    key = digest([inspect.getsource(recipe), inspect.getsource(scenes),
-                  *sources("module"), *sources("guest")])
+    key = digest(_inputs(recipe))
     folder = once(f"dumps/{kernel.release()}/{recipe.__name__}-{key}", fill)
-    if not (folder / f"{name}.elf").exists():
+    if not (folder / f"{name}.truth.json").exists():
         raise RecipeError(f"Linux {kernel_name} has no dump `{name}`: it needs the test module")
     return Dump(kernel, name, folder)

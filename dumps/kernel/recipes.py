@@ -7,6 +7,7 @@ from .cache import RecipeError
 from .images import Kernel
 from .initramfs import pack, with_libraries
 from .scenes import staged
+from .server import CHURN_DUMPS, server, server_tracked
 
 Recipe = Callable[[Kernel, Path], None]
 BUSY_DUMPS = [f"busy-{number:02}" for number in range(20)]
@@ -150,5 +151,12 @@ DUMPS: dict[str, Recipe] = {
     **dict.fromkeys(BUSY_DUMPS, busy),
     **dict.fromkeys(["five-levels", "five-levels-nonote"], five_levels),
     **dict.fromkeys(["production", "filtered"], production),
+    **dict.fromkeys(["server", *CHURN_DUMPS, "server-leaks", "server-damaged", "server-oops"],
+                    server),
+    **dict.fromkeys(["server-tracked", "server-tracked-leaks"], server_tracked),
     **{recipe.__name__: recipe for recipe in (kfence, tags, sweep, bare, big, tenth)},
 }
+
+# What a recipe's dumps are made from, where that is not the test module and its scenes.
+SERVER = ("server.py", "server_parts.py", "pear", "services")
+INPUTS: dict[Recipe, tuple[str, ...]] = {server: SERVER, server_tracked: SERVER}
