@@ -32,6 +32,7 @@
 
 #include "answers/view.h"
 
+extern const struct ss_view *const ss_context_views[];
 extern const struct ss_view ss_log_view, ss_context_view, ss_memory_view, ss_dentries_view,
     ss_kernfs_view, ss_packets_view, ss_dying_view;
 
