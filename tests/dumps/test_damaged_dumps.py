@@ -1,12 +1,11 @@
 """Dumps that are cut, filtered or damaged: what is missing is said, and never read as zeros."""
 import json
-import re
 import resource
 import struct
 
 import pytest
 
-from support import BUILD, cache_named, slabinfo
+from support import cache_named, slabinfo
 from support.dump_formats import FORMATS, elf, kdump
 from support.toy_kernel import RELEASE, Toy
 
@@ -131,11 +130,3 @@ def test_a_kdump_header_with_a_wild_number(save, offset, value):
     content = bytearray(kdump(Toy()))
     struct.pack_into("<I", content, offset, value)
     assert "vmcore" in refusal(save(content))
-
-
-def test_only_a_compressed_dump_needs_libkdumpfile(save, tmp_path):
-    name = re.search(r"^KDUMPFILE_SONAME = (.*)", (BUILD / "Makefile").read_text(), re.M)[1]
-    (tmp_path / name).write_text("not a library")
-    env = {"LD_LIBRARY_PATH": str(tmp_path)}
-    assert "toy" in slabinfo("--core", save(elf(Toy())), env=env).stdout
-    assert "needs libkdumpfile" in slabinfo("--core", save(kdump(Toy())), env=env, status=2).stderr

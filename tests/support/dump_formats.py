@@ -39,7 +39,7 @@ def elf(machine):
 
 
 def _through(library, call):
-    """A compressor from a library that libkdumpfile depends on."""
+    """A compressor from a shared library."""
     def compress(page):
         out, size = ctypes.create_string_buffer(2 * len(page)), ctypes.c_size_t(2 * len(page))
         call(ctypes.CDLL(library), page, ctypes.c_size_t(len(page)), out, size)

@@ -7,7 +7,6 @@ inspect_sources += \
 	%D%/kdump.c %D%/kdump.h \
 	%D%/kdump_format.h \
 	%D%/kdump_pages.c \
-	%D%/libkdumpfile.c %D%/libkdumpfile.h \
 	%D%/machine.c %D%/machine.h \
 	%D%/memory.c %D%/memory.h \
 	%D%/paging.c %D%/paging.h \

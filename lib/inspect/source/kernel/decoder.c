@@ -1,142 +1,131 @@
 #include "source/kernel/decoder.h"
 
-#include <errno.h>
-#include <sys/mman.h>
+#include "config.h"
 
-#include "source/kernel/kdump_format.h"
-#include "source/kernel/libkdumpfile.h"
+#ifdef HAVE_LIBDEFLATE
+#include <libdeflate.h>
+#endif
+#ifdef HAVE_LZO
+#include <lzo/lzo1x.h>
+#endif
+#ifdef HAVE_SNAPPY
+#include <snappy-c.h>
+#endif
+#ifdef HAVE_ZSTD
+#include <zstd.h>
+#endif
 
-/* The blocks of the small dump. */
-enum {
-    HEADER,
-    SUBHEADER,
-    EXISTING_BITMAP,
-    STORED_BITMAP,
-    DESCRIPTORS,
-    DATA,
-    BLOCKS
-};
-
-/* Its page frames are used in turn, so the library's cache has forgotten one before its reuse. */
-enum {
-    FRAMES = 64,
-    CACHED_FRAMES = 2
-};
-
+/* The libraries' states are made on first use: a dump has one compression. */
 struct ss_decoder {
-    const struct ss_libkdumpfile *library;
-    kdump_ctx_t *context;
-    int fd;
-    uint8_t *file;
-    size_t page_size;
-    unsigned frame;
+    uint32_t page_size;
+    void *zlib, *zstd;
 };
 
-static void *block(const struct ss_decoder *decoder, unsigned index)
+/* Each returns the size of what it wrote, which is at most a page, or 0 if the data is damaged. */
+typedef size_t decode_fn(struct ss_decoder *decoder, const void *stored, size_t size, void *page);
+
+#ifdef HAVE_LIBDEFLATE
+static size_t decode_zlib(struct ss_decoder *decoder, const void *stored, size_t size, void *page)
 {
-    return decoder->file + index * decoder->page_size;
+    if (!decoder->zlib && !(decoder->zlib = libdeflate_alloc_decompressor()))
+        return 0;
+    return libdeflate_zlib_decompress(decoder->zlib, stored, size, page, decoder->page_size, NULL)
+               ? 0
+               : decoder->page_size;
 }
+#else
+#define decode_zlib NULL
+#endif
 
-static bool make_file(struct ss_decoder *decoder)
+#ifdef HAVE_LZO
+/* lzo_init() only checks the compiler's types, and the decompressor does not depend on it. */
+static size_t decode_lzo(struct ss_decoder *decoder, const void *stored, size_t size, void *page)
 {
-    size_t size = BLOCKS * decoder->page_size;
+    lzo_uint length = decoder->page_size;
 
-    decoder->fd = memfd_create("kdump page", MFD_CLOEXEC);
-    if (decoder->fd < 0 || ftruncate(decoder->fd, size))
-        return false;
-
-    void *file = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, decoder->fd, 0);
-
-    if (file == MAP_FAILED)
-        return false;
-    decoder->file = file;
-    /* The machine has no bearing on how a page is compressed. */
-    *(struct ss_kdump_header *)block(decoder, HEADER) = (struct ss_kdump_header){
-        .signature = {'K', 'D', 'U', 'M', 'P', ' ', ' ', ' '},
-        .version = 6,
-        .system = "Linux",
-        .release = "0",
-        .build = "0",
-        .machine = "aarch64",
-        .block_size = decoder->page_size,
-        .subheader_blocks = 1,
-        .bitmap_blocks = 2,
-        .pages = FRAMES,
-    };
-    *(struct ss_kdump_subheader *)block(decoder, SUBHEADER) =
-        (struct ss_kdump_subheader){.pages = FRAMES};
-    memset(block(decoder, EXISTING_BITMAP), 0xff, FRAMES / 8);
-    memset(block(decoder, STORED_BITMAP), 0xff, FRAMES / 8);
-    return true;
+    return lzo1x_decompress_safe(stored, size, page, &length, NULL) == LZO_E_OK ? length : 0;
 }
+#else
+#define decode_lzo NULL
+#endif
 
-static bool set_number(struct ss_decoder *decoder, const char *key, kdump_num_t number)
+#ifdef HAVE_SNAPPY
+static size_t decode_snappy(struct ss_decoder *decoder, const void *stored, size_t size, void *page)
 {
-    kdump_attr_t value = {.type = KDUMP_NUMBER, .val.number = number};
+    size_t length = decoder->page_size;
 
-    return decoder->library->set_attr(decoder->context, key, &value) == KDUMP_OK;
+    return snappy_uncompress(stored, size, page, &length) == SNAPPY_OK ? length : 0;
 }
+#else
+#define decode_snappy NULL
+#endif
 
-static bool open_file(struct ss_decoder *decoder)
+#ifdef HAVE_ZSTD
+static size_t decode_zstd(struct ss_decoder *decoder, const void *stored, size_t size, void *page)
 {
-    /* Only through a mapping does the library see the file change. */
-    return set_number(decoder, KDUMP_ATTR_FILE_MMAP_POLICY, KDUMP_MMAP_ALWAYS) &&
-           set_number(decoder, "cache.size", CACHED_FRAMES) &&
-           set_number(decoder, KDUMP_ATTR_FILE_FD, decoder->fd);
+    if (!decoder->zstd && !(decoder->zstd = ZSTD_createDCtx()))
+        return 0;
+
+    size_t length = ZSTD_decompressDCtx(decoder->zstd, page, decoder->page_size, stored, size);
+
+    return ZSTD_isError(length) ? 0 : length;
 }
+#else
+#define decode_zstd NULL
+#endif
+
+/* A flag is the same in the file's header and in a page's descriptor. */
+static const struct {
+    uint32_t flag;
+    decode_fn *decode;
+    const char *library, *damaged;
+} codecs[] = {
+    {0x01, decode_zlib, "libdeflate", "its zlib data is damaged"},
+    {0x02, decode_lzo, "liblzo2", "its LZO data is damaged"},
+    {0x04, decode_snappy, "libsnappy", "its snappy data is damaged"},
+    {0x20, decode_zstd, "libzstd", "its zstd data is damaged"},
+};
 
 struct ss_decoder *ss_decoder_create(struct ss_log *log, uint32_t page_size)
 {
-    const struct ss_libkdumpfile *library = ss_libkdumpfile(log);
-
-    if (!library)
-        return NULL;
-
     struct ss_decoder *decoder = calloc(1, sizeof(*decoder));
 
     if (decoder)
-        *decoder =
-            (struct ss_decoder){library, library->create(), .fd = -1, .page_size = page_size};
-    if (!decoder || !decoder->context || !make_file(decoder))
-        ss_set_error(log, "cannot start libkdumpfile: %s", strerror(errno));
-    else if (!open_file(decoder))
-        ss_set_error(log, "cannot start libkdumpfile: %s", library->error(decoder->context));
+        decoder->page_size = page_size;
     else
-        return decoder;
-    ss_decoder_destroy(decoder);
-    return NULL;
+        (void)ss_no_memory(log);
+    return decoder;
 }
 
 void ss_decoder_destroy(struct ss_decoder *decoder)
 {
-    if (!decoder)
-        return;
-    if (decoder->context)
-        decoder->library->destroy(decoder->context);
-    if (decoder->file)
-        munmap(decoder->file, BLOCKS * decoder->page_size);
-    if (decoder->fd >= 0)
-        close(decoder->fd);
+#ifdef HAVE_LIBDEFLATE
+    if (decoder && decoder->zlib)
+        libdeflate_free_decompressor(decoder->zlib);
+#endif
+#ifdef HAVE_ZSTD
+    if (decoder)
+        ZSTD_freeDCtx(decoder->zstd);
+#endif
     free(decoder);
 }
 
-void *ss_decoder_input(struct ss_decoder *decoder)
+const char *ss_decode_page(struct ss_decoder *decoder, uint32_t compression, const void *stored,
+                           uint32_t size, void *page)
 {
-    return block(decoder, DATA);
+    for (size_t i = 0; i < SS_COUNT(codecs); i++)
+        if (compression & codecs[i].flag && codecs[i].decode)
+            return codecs[i].decode(decoder, stored, size, page) == decoder->page_size
+                       ? NULL
+                       : codecs[i].damaged;
+    return ss_missing_codec(compression) ? "this build lacks the library for its compression"
+                                         : "its compression is unknown";
 }
 
-const char *ss_decode_page(struct ss_decoder *decoder, uint32_t size, uint32_t compression,
-                           void *page)
+const char *ss_missing_codec(uint32_t compressions)
 {
-    struct ss_kdump_page *descriptors = block(decoder, DESCRIPTORS);
-    size_t length = decoder->page_size;
-
-    descriptors[decoder->frame] =
-        (struct ss_kdump_page){DATA * decoder->page_size, size, compression};
-    if (decoder->library->read(decoder->context, KDUMP_MACHPHYSADDR,
-                               decoder->frame * decoder->page_size, page, &length) != KDUMP_OK)
-        return decoder->library->error(decoder->context) ?: "it is damaged";
-    /* A frame that failed is not cached, and is used again. */
-    decoder->frame = (decoder->frame + 1) % FRAMES;
+    for (size_t i = 0; i < SS_COUNT(codecs); i++)
+        if (compressions & codecs[i].flag && !codecs[i].decode)
+            return codecs[i].library;
     return NULL;
 }

@@ -1,10 +1,4 @@
-/*
- * Decodes the pages of a kdump file with libkdumpfile.
- *
- * The library cannot be given the file itself: the releases that distributions ship do not read
- * flattened files, do not know the architecture of QEMU's, and read zeros past the end of a cut
- * one. So each decoder keeps a well-formed dump of a few pages in memory, and puts each page there.
- */
+/* Decompresses the pages of a kdump file. Each page is compressed by itself. */
 #ifndef SS_SOURCE_KERNEL_DECODER_H
 #define SS_SOURCE_KERNEL_DECODER_H
 
@@ -17,11 +11,11 @@ struct ss_decoder;
 struct ss_decoder *ss_decoder_create(struct ss_log *log, uint32_t page_size);
 void ss_decoder_destroy(struct ss_decoder *decoder);
 
-/* Room for the stored bytes of the next page, which are no more than the page size. */
-void *ss_decoder_input(struct ss_decoder *decoder);
+/* `compression` is from the page's descriptor. Returns NULL, or why the page cannot be decoded. */
+const char *ss_decode_page(struct ss_decoder *decoder, uint32_t compression, const void *stored,
+                           uint32_t size, void *page);
 
-/* Returns NULL, or the reason why the page cannot be decoded. */
-const char *ss_decode_page(struct ss_decoder *decoder, uint32_t size, uint32_t compression,
-                           void *page);
+/* The library that this build lacks for one of these compressions, or NULL. */
+const char *ss_missing_codec(uint32_t compressions);
 
 #endif

@@ -45,8 +45,10 @@ static bool decode(struct ss_kdump *kdump, const struct ss_kdump_page *page, voi
     const char *problem = "out of memory";
 
     if (*decoder || (*decoder = ss_decoder_create(kdump->memory.log, kdump->page_size))) {
-        ss_extents_read(&kdump->content, page->offset, ss_decoder_input(*decoder), page->size);
-        problem = ss_decode_page(*decoder, page->size, page->compression, into);
+        uint8_t stored[1 << 16];
+
+        ss_extents_read(&kdump->content, page->offset, stored, page->size);
+        problem = ss_decode_page(*decoder, page->compression, stored, page->size, into);
     }
     if (problem)
         ss_note(kdump->memory.log, SS_NOTE_UNREADABLE, "a page of the dump cannot be decoded: %s",
