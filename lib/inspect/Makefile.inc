@@ -66,9 +66,11 @@ include %D%/model/kernel/Makefile.inc
 include %D%/model/slub/Makefile.inc
 include %D%/model/slab/Makefile.inc
 include %D%/model/slob/Makefile.inc
+include %D%/model/analysis/Makefile.inc
 include %D%/model/roots/Makefile.inc
 include %D%/answers/census/Makefile.inc
 include %D%/answers/structure/Makefile.inc
 include %D%/answers/validate/Makefile.inc
 include %D%/answers/owners/Makefile.inc
+include %D%/answers/context/Makefile.inc
 include %D%/answers/slob/Makefile.inc

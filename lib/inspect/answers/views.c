@@ -1,10 +1,11 @@
 /* The table of all views, and running one view inside another. */
-#include "answers/view.h"
+#include "answers/context/views.h"
 
 static const char every_view_takes[] = "format pattern cache caches depth exact quick sample";
 
 static const struct ss_view *const *const tables[] = {
-    ss_census_views, ss_structure_views, ss_validate_views, ss_owner_views, ss_slob_views,
+    ss_census_views, ss_structure_views, ss_validate_views,
+    ss_owner_views,  ss_slob_views,      ss_context_views,
 };
 
 static const struct ss_view *first_view(bool (*test)(const struct ss_view *, const char *),
