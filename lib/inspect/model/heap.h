@@ -41,7 +41,8 @@ enum ss_list {
 struct ss_slab {
     uint64_t descriptor, base;
     uint64_t freelist;
-    uint32_t cache; /* index in ss_heap.caches */
+    uint64_t links[2]; /* its list_head, as the scan saw it */
+    uint32_t cache;    /* index in ss_heap.caches */
     uint16_t inuse, objects;
     uint16_t first; /* SLAB's colour and the like: from `base` to the first slot */
     uint16_t owner; /* the CPU or node of `list` */

@@ -28,7 +28,10 @@ struct ss_heap_index {
     SS_VEC(struct ss_cache_key) cache_keys; /* by address */
     uint32_t *by_descriptor;                /* a hash table of slab indices plus one */
     unsigned descriptor_bits;
-    bool caches_whole; /* the list of caches could be walked to its end */
+    bool caches_whole;     /* the list of caches could be walked to its end */
+    bool links_kept;       /* ss_slab.links can stand in for a read of the source */
+    uint32_t links_offset; /* of that list_head in a descriptor */
+    uint16_t *live_plus_1; /* for each slab of a dump that a pass has found sound; else 0 */
 
     pthread_mutex_t lock; /* for faults and parked, while lists are walked */
 };

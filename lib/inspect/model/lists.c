@@ -13,6 +13,19 @@ static void broken_link(const struct ss_walk *walk, uint64_t holder, struct ss_f
                  fault.address, how);
 }
 
+/* A list leads all over memory, and in a compressed dump each step would decompress a page. */
+static bool read_links(const struct ss_walk *walk, uint64_t at, uint64_t links[2])
+{
+    const struct ss_heap *heap = walk->heap;
+    const struct ss_slab *slab = NULL;
+
+    if (walk->of_slabs && heap->index->links_kept && heap->index->links_offset == walk->link_offset)
+        slab = ss_slab_by_descriptor(heap, at - walk->link_offset);
+    if (slab)
+        memcpy(links, slab->links, sizeof(slab->links));
+    return slab || ss_read_words(heap->source, at, links, 2);
+}
+
 /* Picks up the entries behind a break, silently: the break itself is reported once. */
 static enum ss_step walk_backwards(const struct ss_walk *walk)
 {
@@ -43,7 +56,7 @@ enum ss_step ss_walk_list(const struct ss_walk *walk)
     for (;;) {
         uint64_t next = links[0], entry = next - walk->link_offset;
         struct ss_fault fault = {.address = at, .found = next};
-        bool readable = ss_read_words(heap->source, next, links, 2);
+        bool readable = read_links(walk, next, links);
 
         if (next != walk->head) {
             if (!readable && ss_is_missing(heap, next)) {
