@@ -29,6 +29,7 @@ inspect_sources = \
 	%D%/base/log.c %D%/base/log.h \
 	%D%/base/parallel.c %D%/base/parallel.h \
 	%D%/base/search.h \
+	%D%/base/resources.c %D%/base/resources.h \
 	%D%/base/text.c %D%/base/text.h \
 	%D%/base/util.c %D%/base/util.h \
 	%D%/knowledge/symbols.h \
