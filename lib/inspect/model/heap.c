@@ -26,6 +26,9 @@ struct ss_heap *ss_heap_create(struct ss_host *host)
 
 static void forget_reading(struct ss_heap *heap)
 {
+    if (heap->inference)
+        heap->forget_inference(heap->inference);
+    heap->inference = NULL;
     ss_vec_each(cache, &heap->caches) {
         free(cache->name);
         ss_vec_each(alias, &cache->aliases)
