@@ -76,7 +76,7 @@ static enum slabscope_status answer(struct slabscope *scope, const struct reques
     if (source_open(&request->source, scope))
         status = slabscope_report(scope, request->view, request->options, write_out, write_error);
     erase_progress();
-    if (interrupted() || *write_error)
+    if ((interrupted() && status == SLABSCOPE_FAILED) || *write_error)
         return SLABSCOPE_FAILED;
     print_notes(scope);
     if (status == SLABSCOPE_FAILED)
@@ -98,6 +98,7 @@ int main(int argc, char **argv)
             return SLABSCOPE_FAILED;
         request_add(&request, "text", input);
     }
+    bool recording = request_value(&request, "record");
     struct slabscope *scope = slabscope_new();
 
     if (!scope) {
@@ -115,7 +116,9 @@ int main(int argc, char **argv)
     slabscope_free(scope);
     free(request.options);
     free(input);
-    pass_on_interrupt();
+    /* Ctrl-C is the usual end of a recording. */
+    if (status == SLABSCOPE_FAILED || interrupted() != SIGINT || !recording)
+        pass_on_interrupt();
     signal(SIGPIPE, on_pipe);
     if (write_error == EPIPE)
         raise(SIGPIPE);

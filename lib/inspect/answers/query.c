@@ -5,8 +5,10 @@
 #include <errno.h>
 #include <regex.h>
 
+#include "answers/slob/slob.h"
 #include "base/text.h"
 #include "scope.h"
+#include "source/counters/table.h"
 
 struct ss_selection {
     regex_t pattern;
@@ -117,7 +119,7 @@ static bool compile_pattern(struct ss_query *query)
 static bool select_caches(struct ss_query *query)
 {
     const char *wanted = ss_option(query, "cache");
-    bool any = false;
+    bool any = ss_selects(query, SS_LARGE_NAME, NULL, 0, 0);
 
     ss_vec_each(cache, &query->heap->caches) {
         cache->selected = ss_selects(query, cache->name, (const char *const *)cache->aliases.at,
@@ -131,23 +133,46 @@ static bool select_caches(struct ss_query *query)
                    wanted);
 }
 
+/* `for_objects` lets the host get ready for a view that names code and data. */
+static bool open_heap(struct ss_query *query, bool for_objects)
+{
+    struct ss_host *host = query->scope->host;
+
+    if (for_objects && host && host->ops->prepare && !host->ops->prepare(host))
+        return false;
+    query->heap = ss_scope_read(query->scope, !ss_option_is(query, "depth", "watch"));
+    return query->heap && select_caches(query);
+}
+
 bool ss_query_begin(struct ss_query *query, struct slabscope *scope, const char *const *options,
                     bool counters_will_do)
 {
     *query = (struct ss_query){.scope = scope, .log = &scope->log, .options = options};
     query->json = ss_option_is(query, "format", "json");
-    if (!query->json && ss_option(query, "format") && !ss_option_is(query, "format", "text"))
-        return ss_fail(query->log, "the format is 'text' or 'json', not '%s'",
+    if (!query->json && ss_option(query, "format") && !ss_option_is(query, "format", "text") &&
+        !ss_option_is(query, "format", "rows"))
+        return ss_fail(query->log, "the format is 'rows', 'text' or 'json', not '%s'",
                        ss_option(query, "format"));
     if (!ss_check_options(query) || !compile_pattern(query))
         return false;
-    if (counters_will_do && scope->counters)
-        return true;
-    if (!counters_will_do && scope->host && scope->host->ops->prepare &&
-        !scope->host->ops->prepare(scope->host))
-        return false;
-    query->heap = ss_scope_read(scope, !ss_option_is(query, "depth", "watch"));
-    return query->heap && select_caches(query);
+    return (counters_will_do && scope->counters) || open_heap(query, !counters_will_do);
+}
+
+bool ss_query_open_heap(struct ss_query *query)
+{
+    return query->heap || open_heap(query, true);
+}
+
+const struct ss_view *ss_serving_view(const struct ss_query *query, const char *name)
+{
+    const struct ss_view *view = ss_find_view(name);
+
+    if (view && query->heap)
+        return ss_view_under_slob(query, view) ? view : NULL;
+    if (view && view->counters)
+        return view;
+    ss_set_error(query->log, "this source cannot serve the view '%s'", name);
+    return NULL;
 }
 
 void ss_query_end(struct ss_query *query)

@@ -9,6 +9,7 @@
 
 #include "base/json.h"
 #include "model/slots.h"
+#include "source/counters/content.h"
 
 struct ss_query {
     struct slabscope *scope;
@@ -26,6 +27,8 @@ struct ss_view {
     const char *name;
     /* It makes do with counters: no heap is needed, and /proc/kcore is not opened for it. */
     bool counters;
+    /* What a source without objects must hold for it. */
+    enum ss_content needs;
     /*
      * If set, `build` writes to query->out as it goes: text, or the items of the JSON array with
      * this key, with commas between them.
@@ -37,6 +40,8 @@ struct ss_view {
     void (*print)(const struct ss_query *query, const json_t *document, FILE *out);
     /* The keys that it takes beside those of every view, with a blank between them. */
     const char *options;
+    /* Keys whose addresses lead on, each with the view that shows it: "base=slab example=whatis". */
+    const char *links;
 };
 
 /* Each folder of answers has one table, with NULL at its end. */
@@ -47,6 +52,16 @@ extern const struct ss_view *const ss_owner_views[];
 extern const struct ss_view *const ss_slob_views[];
 
 const struct ss_view *ss_find_view(const char *name);
+
+/*
+ * The view that answers to `name` on the reading that `query` holds. Without a heap that may be one
+ * that stands in, with the same keys, on what the kernel printed. NULL, with the error set to the
+ * reason, if the source cannot serve it.
+ */
+const struct ss_view *ss_serving_view(const struct ss_query *query, const char *name);
+
+/* Gives a query on the running kernel's counters a heap too, through /proc/kcore. */
+bool ss_query_open_heap(struct ss_query *query);
 
 /* Fails for a key that no view takes. Another view's key is ignored, as the kernel's tool does. */
 bool ss_check_options(const struct ss_query *query);

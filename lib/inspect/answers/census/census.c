@@ -61,6 +61,37 @@ static bool add_cache(struct ss_log *log, struct ss_census *census, const struct
            ss_set_problem(log, row, cache->problem) && copy_names(log, census, cache);
 }
 
+/* Each block counts as a slab of one object; the sizes are means. */
+static bool add_large_blocks(struct ss_census *census, const struct ss_heap *heap, bool exact)
+{
+    uint64_t count = heap->large.count, bytes = 0, asked = 0;
+    struct ss_row *row = ss_add_row(heap->log, census, SS_LARGE_NAME);
+
+    if (!row)
+        return false;
+    ss_vec_each(block, &heap->large) {
+        bytes += block->bytes;
+        asked += block->object_size ? block->object_size : block->bytes;
+    }
+    uint32_t size = SS_MIN(bytes / count, UINT32_MAX);
+
+    row->cache = (struct slabscope_cache){
+        .name = row->cache.name,
+        .flags = SLABSCOPE_KMALLOC,
+        .object_size = SS_MIN(asked / count, size),
+        .size = size,
+        .objects_per_slab = 1,
+        .pages_per_slab = ((uint64_t)size + census->page_size - 1) / census->page_size,
+        .slabs = count,
+        .active_slabs = count,
+        .total_objects = count,
+        .live_objects = count,
+        .bytes = SS_MIN(bytes, INT64_MAX),
+        .exact = exact && !heap->host->scan_incomplete,
+    };
+    return true;
+}
+
 static bool read_heap(struct ss_census *census, struct ss_heap *heap, bool exact)
 {
     if (!ss_heap_count(heap, exact))
@@ -71,7 +102,9 @@ static bool read_heap(struct ss_census *census, struct ss_heap *heap, bool exact
     ss_vec_each(cache, &heap->caches)
         if (cache->selected && !add_cache(heap->log, census, cache))
             return false;
-    return true;
+    /* A kernel leaves its large allocations out of /proc/slabinfo, and so do we. */
+    census->has_large = !heap->host->is_kernel;
+    return !census->has_large || !heap->large.count || add_large_blocks(census, heap, exact);
 }
 
 struct ss_census *ss_read_census(struct slabscope *scope, struct ss_heap *heap, bool exact,
@@ -128,7 +161,7 @@ static bool has_named_cache(const struct ss_query *query, const struct ss_census
     ss_vec_each(row, &census->rows)
         if (ss_row_selected(query, row))
             return true;
-    return !wanted ||
+    return !wanted || query->heap ||
            ss_fail(query->log, "there is no cache named '%s'; the list of caches shows the names",
                    wanted);
 }
@@ -138,7 +171,7 @@ struct ss_census *ss_take_census(struct ss_query *query, unsigned needs)
     if (!choose_sample(query) ||
         (!query->heap && ss_option_flag(query, "exact", false) && !open_memory(query)))
         return NULL;
-    bool exact = !ss_option_is(query, "depth", "watch");
+    bool exact = !ss_option_is(query, "depth", "watch") && !ss_option_flag(query, "quick", false);
     struct ss_census *census =
         keep(query->scope, ss_read_census(query->scope, query->heap, exact, needs));
 
@@ -252,6 +285,8 @@ bool ss_set_caches(struct ss_query *query, json_t *document)
     ss_vec_each(row, &census->rows)
         if (ss_row_selected(query, row) && !ss_push(caches, ss_row_to_json(census, row)))
             return ss_no_memory(query->log);
+    if (census->has_large)
+        ss_put(document, "large_counted", json_true());
     ss_put(document, "page_size", json_integer(census->page_size));
     if (!json_object_get(document, "allocator"))
         ss_put(document, "allocator",

@@ -191,6 +191,8 @@ static json_t *diff_caches(const struct ss_query *query, const struct ss_census 
     for (size_t i = 0; changes && i < now->rows.count; i++) {
         if (matches[i])
             kept[matches[i] - old->rows.at] = true;
+        else if (!old->has_large && !strcmp(now->rows.at[i].cache.name, SS_LARGE_NAME))
+            continue;
         if (ss_row_selected(query, &now->rows.at[i]) ||
             (matches[i] && ss_row_selected(query, matches[i])))
             add_change(changes, matches[i], &now->rows.at[i], courses ? &courses[i] : NULL);

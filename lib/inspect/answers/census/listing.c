@@ -202,7 +202,7 @@ bool ss_build_table(struct ss_query *query, json_t *document, unsigned needs)
         ss_note(query->log, SS_NOTE_INFO,
                 "this is sample %zu of %zu. --sample N picks another, and --diff ranks the growth",
                 query->scope->counters->sample + 1, samples);
-    return !query->json || ss_set_caches(query, document);
+    return ss_set_caches(query, document);
 }
 
 bool ss_build_listing(struct ss_query *query, json_t *document)

@@ -1,5 +1,5 @@
 inspect_sources += \
-	%D%/counters.c %D%/counters.h \
+	%D%/content.h %D%/counters.c %D%/counters.h \
 	%D%/input.c %D%/input.h \
 	%D%/line.c %D%/line.h %D%/time.c \
 	%D%/samples.c %D%/samples.h \

@@ -217,6 +217,7 @@ bool ss_read_snapshot(struct ss_log *log, const char *name, const json_t *docume
     if (json_is_false(json_object_get(document, "complete")))
         ss_note(log, SS_NOTE_UNREADABLE, "%s was made from a source that could not be read whole",
                 name);
+    census->has_large = json_is_true(json_object_get(document, "large_counted"));
     if (page_size && page_size <= 1U << 30)
         census->page_size = page_size;
     for (size_t i = 0; i < SS_COUNT(allocators); i++)

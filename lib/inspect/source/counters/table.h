@@ -4,6 +4,9 @@
 
 #include "base/log.h"
 
+/* Allocations too large for any cache go by this name. */
+#define SS_LARGE_NAME "kmalloc-large"
+
 struct ss_node_slabs {
     unsigned node;
     uint64_t slabs, partial;
@@ -51,6 +54,7 @@ struct ss_census {
     bool has_lists;  /* partial and CPU slabs are counted */
     bool names_only; /* the user may not read the figures */
     bool has_fullness;
+    bool has_large; /* large allocations would have their row */
 };
 
 struct ss_census *ss_census_create(void);
