@@ -1,12 +1,33 @@
 #include "knowledge/kernel/btf.h"
 
-#include <bpf/btf.h>
+#include <linux/btf.h>
 #include <stdio.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "config.h"
 #include "knowledge/kernel/list.h"
 #include "source/kernel/bytes.h"
+
+uint64_t ss_btf_size(struct ss_source *source, uint64_t address)
+{
+    struct btf_header header;
+
+    if (!ss_read(source, address, &header, sizeof(header)) ||
+        ss_word16(source, &header.magic) != BTF_MAGIC || header.version != BTF_VERSION)
+        return 0;
+    return (uint64_t)ss_word32(source, &header.hdr_len) + ss_word32(source, &header.str_off) +
+           ss_word32(source, &header.str_len);
+}
+
+#ifndef HAVE_LIBBPF
+struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t modules)
+{
+    (void)source, (void)start, (void)modules;
+    return NULL;
+}
+#else
+#include <bpf/btf.h>
 
 enum {
     MAX_QUALIFIERS = 32,
@@ -335,17 +356,6 @@ static void destroy(struct ss_types *types)
     free(self);
 }
 
-uint64_t ss_btf_size(struct ss_source *source, uint64_t address)
-{
-    struct btf_header header;
-
-    if (!ss_read(source, address, &header, sizeof(header)) ||
-        ss_word16(source, &header.magic) != BTF_MAGIC || header.version != BTF_VERSION)
-        return 0;
-    return (uint64_t)ss_word32(source, &header.hdr_len) + ss_word32(source, &header.str_off) +
-           ss_word32(source, &header.str_len);
-}
-
 struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t modules)
 {
     static const struct ss_types_ops ops = {
@@ -366,3 +376,4 @@ struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t
     destroy(&self->types);
     return NULL;
 }
+#endif
