@@ -1,21 +1,23 @@
-"""Times slabinfo beside crash and drgn on kernel dumps, from process start to exit."""
+"""Times slabinfo beside crash and drgn on dumps of a guest with 3 GiB and 1.5 million files.
+
+The tools take turns, and each keeps its least time. A tool with a wrong answer gets no ratio.
+"""
 import argparse
-import os
+import itertools
 import re
-import statistics
-import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-SOURCE = Path(__file__).resolve().parents[2]
+from measure import SLABINFO, SOURCE, Command, Cost, best, chill, overhead, run, warm
+
 sys.path.insert(0, str(SOURCE / "dumps"))
-from kernel import Dump, dump  # noqa: E402
-from kernel.debian import Archive  # noqa: E402
+from kernel.crowded import FORMATS, KERNEL, STATES, Crowded, peers  # noqa: E402
+from limit import Limit  # noqa: E402
 
-SLABINFO = Path(os.environ.get("SLABSCOPE_BUILD", SOURCE / "build")) / "stage/bin/slabinfo"
+COUNTED = ("dentry", "shmem_inode_cache")
 DRGN_COUNT = """
 for cache in for_each_slab_cache():
     print(cache.name.string_().decode(), slab_cache_usage(cache).active_objs)
@@ -25,155 +27,195 @@ for dentry in slab_cache_for_each_allocated_object(find_slab_cache("dentry"), "s
     print(hex(dentry))
 """
 
-Command = Sequence[str | Path]
-Summary = Callable[[str], str]
+# Holds a tool's output against what the guest itself said.
+Check = Callable[[str, Any], bool]
 
 
-def seconds_of(command: Command, feed: str = "") -> tuple[float, str]:
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        done = subprocess.run(command, input=feed, text=True, stdout=output, stderr=subprocess.PIPE,
-                              env=os.environ | {"DEBUGINFOD_URLS": ""})
-        seconds = time.perf_counter() - start
-        if done.returncode:
-            sys.exit(f"{command} exited with {done.returncode}:\n{done.stderr}")
-        output.seek(0)
-        return seconds, output.read()
+def guest_says(truth: Any, cache: str) -> list[str]:
+    return next(row for row in map(str.split, truth["slabinfo"].splitlines()) if row[0] == cache)
 
 
-def private_megabytes(command: Command) -> float:
-    """The highest RssAnon seen while the command runs. Mapped files are the page cache's."""
-    peak = 0
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
-        status = Path(f"/proc/{child.pid}/status")
-        while found := re.search(r"RssAnon:\s+(\d+)", status.read_text()):
-            peak = max(peak, int(found[1]))
-    return peak / 1024
+def is_near(count: int, truth: Any, cache: str) -> bool:
+    """/proc/slabinfo counts the free objects in per-CPU caches as active."""
+    return count >= truth["files"] and abs(count - int(guest_says(truth, cache)[1])) < 1000
 
 
-def figure(pattern: str, label: str) -> Summary:
-    """Quotes a figure from a tool's output, to show that it did the work."""
-    def summary(output: str) -> str:
-        found = re.search(pattern, output, re.MULTILINE)
-        return f"{int(found[1]):,} {label}" if found else "NO ANSWER"
-    return summary
+def counts(pattern: str) -> Check:
+    def check(output: str, truth: Any) -> bool:
+        found = [re.search(pattern.format(cache), output, re.MULTILINE) for cache in COUNTED]
+        return all(row and is_near(int(row[1]), truth, cache) for row, cache in zip(found, COUNTED))
+    return check
 
 
-def lines(pattern: str, label: str) -> Summary:
-    return lambda output: f"{len(re.findall(pattern, output, re.MULTILINE)):,} {label}"
+def lists_dentries(output: str, truth: Any) -> bool:
+    return is_near(len(set(output.split())), truth, "dentry")
+
+
+def has_aliases(output: str, truth: Any) -> bool:
+    targets = list(truth["aliases"].values())
+    merged = {name for name, target in truth["aliases"].items() if targets.count(target) > 1}
+    return bool(merged) and merged <= set(output.split())
+
+
+def has_layout(output: str, truth: Any) -> bool:
+    return f"a slot of {guest_says(truth, 'dentry')[3]} bytes" in output
+
+
+def names_object(output: str, truth: Any) -> bool:
+    return f"live object {truth['chain'][1]['object']}" in output
+
+
+def names_pointer(output: str, truth: Any) -> bool:
+    return truth["chain"][1]["pointer_at"][2:] in output
+
+
+@dataclass(frozen=True)
+class Ask:
+    """slabinfo's arguments, crash's command or drgn's script. {} is a planted object's address."""
+
+    tool: str
+    words: str
+    check: Check
+
+
+@dataclass(frozen=True)
+class Job:
+    ours: Ask
+    theirs: Sequence[Ask]
+    need: str = ""  # the pages of its limit
+
+
+ROW = counts(r"^{}\s+(\d+)")
+COUNTING = (Ask("drgn", DRGN_COUNT, ROW), Ask("crash", "kmem -s", counts(r"^\w+ +\d+ +(\d+).* {}$")))
+JOBS = {
+    "count": Job(Ask("slabinfo", "", ROW), COUNTING, "links"),
+    "quick": Job(Ask("slabinfo", "--quick", ROW), COUNTING),
+    "validate": Job(Ask("slabinfo", "-v", lambda output, _: "no damage" in output.lower()),
+                    COUNTING, "slabs"),
+    "aliases": Job(Ask("slabinfo", "-a", has_aliases), COUNTING),
+    "layout": Job(Ask("slabinfo", "--layout ^dentry$", has_layout), COUNTING),
+    "whatis": Job(Ask("slabinfo", "--whatis {}", names_object), COUNTING),
+    "objects": Job(Ask("slabinfo", "--objects ^dentry$", lists_dentries),
+                   [Ask("drgn", DRGN_LIST, lists_dentries)]),
+    "refs": Job(Ask("slabinfo", "--refs {}", names_pointer),
+                [Ask("crash", "search {}", names_pointer)]),
+}
+
+
+@dataclass
+class Entrant:
+    label: str
+    rounds: int
+    attempt: Callable[[], tuple[Cost, bool]]
+    costs: list[Cost] = field(default_factory=list)
+    right: bool = True
+
+    @property
+    def cost(self) -> Cost:
+        return best(self.costs)
 
 
 class Race:
-    """One job on one dump. Peers go first; each of our rows then shows its lead on the fastest."""
+    """The chosen jobs on one dump."""
 
-    def __init__(self, title: str, name: str, options: argparse.Namespace) -> None:
-        self.dump: Dump = dump("6.12", name)
-        self.rounds, self.peer_rounds = options.rounds, options.peer_rounds
-        self.best_peer = float("inf")
-        with self.dump.elf.open("rb") as warming:
-            while warming.read(1 << 24):
-                pass
-        print(f"\n{title} ({self.dump.elf.stat().st_size >> 20} MiB)", flush=True)
+    def __init__(self, dump: Crowded, form: str, cold: bool, options: argparse.Namespace) -> None:
+        self.dump, self.form, self.cold, self.options = dump, form, cold, options
+        self.file = dump.file(form)
+        self.entrants: dict[object, Entrant] = {}
+        for job in map(JOBS.__getitem__, options.jobs):
+            for ask in job.theirs:
+                if ask.tool in options.peers and ask not in self.entrants:
+                    self._enter_peer(ask)
+            self._enter_ours(job.ours, SLABINFO, "slabinfo")
+            if options.against:
+                self._enter_ours(job.ours, options.against, "against")
+            if job.need and form != "elf" and not cold:
+                limit = Limit(dump, form, job.need)
+                self.entrants[job.need] = Entrant(f"limit: {limit.pages:,} pages", options.rounds,
+                                                  lambda limit=limit: (limit.run(), True))
 
-    def _row(self, tool: str, times: list[float], rest: str) -> float:
-        median = statistics.median(times)
-        print(f"  {tool:26} {median:7.3f} s ({min(times):.3f} to {max(times):.3f})  {rest}",
-              flush=True)
-        return median
+    def _attempt(self, ask: Ask, prefix: Command, command: Command,
+                 feed: str = "") -> Callable[[], tuple[Cost, bool]]:
+        starting = overhead(prefix)
 
-    def _peer(self, command: Command, feed: str, summary: Summary) -> None:
-        if not self.peer_rounds:
-            return
-        inside = Archive(("sid",)).system("sid-peers", "crash", "python3-drgn").prefix()
-        version = re.search(r"\w+ [\d.]+", seconds_of([*inside, command[0], "--version"])[1])
-        # Entering the peers' system is not their work.
-        entering = min(seconds_of([*inside, "true"])[0] for _ in range(3))
-        runs = [seconds_of([*inside, *command], feed) for _ in range(self.peer_rounds)]
-        self.best_peer = min(self.best_peer, self._row(
-            version[0] if version else str(command[0]),
-            [seconds - entering for seconds, _ in runs], summary(runs[-1][1])))
+        def attempt() -> tuple[Cost, bool]:
+            if self.cold:
+                chill(self.file)
+            cost, output = run([*prefix, *command], feed)
+            return cost.without(starting), ask.check(output, self.dump.truth)
+        return attempt
 
-    def crash(self, command: str, summary: Summary) -> None:
-        self._peer(["crash", "-s", "--no_scroll", self.dump.vmlinux, self.dump.elf],
-                   f"{command}\nquit\n", summary)
+    def _words(self, ask: Ask) -> str:
+        return ask.words.replace("{}", self.dump.truth["chain"][1]["object"][2:])
 
-    def drgn(self, script: str, summary: Summary) -> None:
-        self._peer(["drgn", "-q", "-c", self.dump.elf, "-s", self.dump.vmlinux, "--main-symbols",
-                    "-e", script], "", summary)
+    def _enter_peer(self, ask: Ask) -> None:
+        inside, vmlinux, words = peers().prefix(), KERNEL.vmlinux(), self._words(ask)
+        version = re.search(r"\w+ [\d.]+", run([*inside, ask.tool, "--version"])[1])
+        if ask.tool == "crash":
+            attempt = self._attempt(ask, inside, ["crash", "-s", "--no_scroll", "--no_modules",
+                                                  vmlinux, self.file], f"{words}\nquit\n")
+        else:
+            attempt = self._attempt(ask, inside, ["drgn", "-q", "-c", self.file, "-s", vmlinux,
+                                                  "--main-symbols", "-e", words])
+        self.entrants[ask] = Entrant(version[0] if version else ask.tool, self.options.peer_rounds,
+                                     attempt)
 
-    def slabinfo(self, view: Sequence[str], summary: Summary) -> float:
-        """Runs with and without vmlinux, and gives the time without."""
-        plain: Command = [SLABINFO, "--core", self.dump.elf, *view]
-        for tool, command in (("slabinfo --vmlinux", [*plain, "--vmlinux", self.dump.vmlinux]),
-                              ("slabinfo", plain)):
-            private = private_megabytes(command)
-            runs = [seconds_of(command) for _ in range(self.rounds)]
-            times = [seconds for seconds, _ in runs]
-            lead = self.best_peer / statistics.median(times)
-            median = self._row(tool, times, f"{summary(runs[-1][1])}, {private:.0f} MB private"
-                               + (f", {lead:.1f} times faster" if lead < float("inf") else ""))
-        return median
+    def _enter_ours(self, ask: Ask, program: Path, label: str) -> None:
+        extra: Command = ["--vmlinux", KERNEL.vmlinux()] if self.options.vmlinux else []
+        command = [program, "--core", self.file, *self._words(ask).split(), *extra]
+        self.entrants[ask, label] = Entrant(f"{label} {ask.words.partition(' ')[0]}",
+                                            self.options.rounds, self._attempt(ask, (), command))
 
+    def run(self) -> None:
+        warm(KERNEL.vmlinux())
+        if not self.cold:
+            warm(self.file)
+        for turn in range(max(self.options.rounds, self.options.peer_rounds)):
+            for entrant in self.entrants.values():
+                if turn < entrant.rounds:
+                    cost, right = entrant.attempt()
+                    entrant.costs.append(cost)
+                    entrant.right &= right
 
-OUR_COUNT = figure(r"^dentry\s+(\d+)", "dentries")
-CRASH_COUNT = figure(r"^\w+\s+\d+\s+(\d+).* dentry$", "dentries")
+    def _ratios(self, job: Job, ours: Cost) -> str:
+        rivals = {ask.tool: ask for ask in job.theirs} | {"against": (job.ours, "against")}
+        ratios = [f"{rival.cost.wall / ours.wall:.1f} times {name}" for name, key in rivals.items()
+                  if (rival := self.entrants.get(key)) and rival.right]
+        if limit := self.entrants.get(job.need):
+            ratios.append(f"{ours.wall / limit.cost.wall:.2f} of the limit")
+        return ", ".join(ratios)
 
-
-def count(name: str, options: argparse.Namespace) -> None:
-    race = Race("Count every cache", name, options)
-    race.crash("kmem -s", CRASH_COUNT)
-    race.drgn(DRGN_COUNT, OUR_COUNT)
-    race.slabinfo([], OUR_COUNT)
-
-
-def objects(options: argparse.Namespace) -> None:
-    race = Race("List every live dentry", "big", options)
-    race.drgn(DRGN_LIST, lines("^0x", "listed"))
-    race.slabinfo(["--objects", "^dentry$"], lines("^0x", "listed"))
-
-
-def validate(options: argparse.Namespace) -> None:
-    race = Race("Validate every cache, against crash only counting them", "big", options)
-    race.crash("kmem -s", CRASH_COUNT)
-    race.slabinfo(["-v"], lambda _: "clean")
-
-
-def refs(options: argparse.Namespace) -> None:
-    race = Race("Find the pointers to an object", "big", options)
-    link = race.dump.truth["chain"][1]
-    found = lines(rf"^\s*(0x)?{link['pointer_at'][2:]}", "lines name the planted pointer")
-    race.crash(f"search {link['object'][2:]}", found)
-    race.slabinfo(["--refs", link["object"]], found)
-
-
-def growth(options: argparse.Namespace) -> None:
-    seconds, slab_bytes = [], []
-    for name in ("tenth", "big"):
-        race = Race("Growth of the time to count", name, options)
-        seconds.append(race.slabinfo([], OUR_COUNT))
-        slab_bytes.append(sum(int(row[5]) * int(row[-2]) for row in
-                              map(str.split, race.dump.truth["slabinfo"].splitlines()[2:])))
-    print(f"  {slab_bytes[1] / slab_bytes[0]:.1f} times the slab memory takes "
-          f"{seconds[1] / seconds[0]:.1f} times as long")
-
-
-JOBS: dict[str, Callable[[argparse.Namespace], None]] = {
-    "count-small": lambda options: count("clean", options),
-    "count-big": lambda options: count("big", options),
-    "objects": objects, "validate": validate, "refs": refs, "growth": growth,
-}
+    def report(self) -> bool:
+        print(f"\n{self.dump.state} slabs, {self.form}, {'cold' if self.cold else 'warm'} "
+              f"({self.file.stat().st_size >> 20} MiB)")
+        jobs: dict[object, Job] = {(job.ours, "slabinfo"): job for job in JOBS.values()}
+        for key, entrant in self.entrants.items():
+            verdict = ("WRONG ANSWER" if not entrant.right else
+                       self._ratios(jobs[key], entrant.cost) if key in jobs else "")
+            print(f"  {entrant.label:22}{entrant.cost}  {verdict}".rstrip(), flush=True)
+        return all(self.entrants[key].right for key in jobs if key in self.entrants)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("jobs", nargs="*", default=list(JOBS), help=", ".join(JOBS))
-    parser.add_argument("--rounds", type=int, default=9)
-    parser.add_argument("--peer-rounds", type=int, default=3, help="0 leaves the peers out")
+    for name, choices, default in (
+            ("jobs", JOBS, list(JOBS)[:6]), ("formats", FORMATS, FORMATS), ("states", STATES, STATES),
+            ("caches", ("warm", "cold"), ("warm", "cold")),
+            ("peers", ("drgn", "crash"), ("drgn", "crash"))):
+        parser.add_argument(f"--{name}", nargs="*", choices=choices, default=default)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--peer-rounds", type=int, default=2)
+    parser.add_argument("--vmlinux", action="store_true", help="give it to slabinfo too")
+    parser.add_argument("--against", type=Path, metavar="SLABINFO", help="time another build too")
     options = parser.parse_args()
-    if unknown := set(options.jobs) - set(JOBS):
-        parser.error(f"no such job: {', '.join(unknown)}")
-    for job in options.jobs:
-        JOBS[job](options)
+    if min(options.rounds, options.peer_rounds) < 1:
+        parser.error("every tool needs a round; --peers with no name leaves the peers out")
+    right = True
+    for form, state, cache in itertools.product(options.formats, options.states, options.caches):
+        race = Race(Crowded(state), form, cache == "cold", options)
+        race.run()
+        right &= race.report()
+    sys.exit(0 if right else 1)
 
 
 if __name__ == "__main__":
