@@ -3,6 +3,11 @@
 #include <sched.h>
 #include <signal.h>
 
+#include "base/resources.h"
+
+/* A thread's stack and its arena in malloc take 72 MiB of it. The work must get the most. */
+static const uint64_t ADDRESS_SPACE_A_WORKER = 256 << 20;
+
 struct job {
     struct ss_log *log;
     const char *stage;
@@ -33,8 +38,10 @@ static void *run_worker(void *arg)
 static size_t usable_cores(void)
 {
     cpu_set_t set;
+    /* It fails on a machine with more CPUs than the set has room for. */
+    uint64_t cores = sched_getaffinity(0, sizeof(set), &set) ? SS_MAX_WORKERS : CPU_COUNT(&set);
 
-    return sched_getaffinity(0, sizeof(set), &set) ? SS_MAX_WORKERS : CPU_COUNT(&set);
+    return SS_MIN(cores, ss_address_space() / ADDRESS_SPACE_A_WORKER);
 }
 
 bool ss_parallel(struct ss_log *log, const char *stage, size_t pieces, bool threads,

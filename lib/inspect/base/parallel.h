@@ -5,7 +5,7 @@
 #include "base/log.h"
 
 enum {
-    SS_MAX_WORKERS = 8
+    SS_MAX_WORKERS = 128
 };
 
 /* `worker` is below SS_MAX_WORKERS, and indexes state that needs no lock. False stops all work. */

@@ -70,7 +70,8 @@ static void merge(const struct ss_heap *heap, struct ss_cache *cache, const stru
 static bool count_exactly(struct ss_heap *heap)
 {
     struct count count = {heap};
-    bool done = ss_each_slab(heap, "counting objects", SS_PASS_THREADS, count_slots, &count);
+    bool done = ss_each_slab(heap, "counting objects", SS_PASS_THREADS | SS_PASS_COUNTS,
+                             count_slots, &count);
 
     for (int worker = 0; worker < SS_MAX_WORKERS; worker++) {
         for (size_t i = 0; count.tallies[worker] && i < heap->caches.count; i++)
@@ -80,7 +81,10 @@ static bool count_exactly(struct ss_heap *heap)
     return done;
 }
 
-/* A slab counts its parked objects as in use, so take them off. */
+/*
+ * This believes each slab's own counter, and so reads no slab. That counter takes the objects that
+ * are parked with a CPU or in a sheaf as in use. Both arrays are in address order.
+ */
 static void count_descriptors(struct ss_heap *heap)
 {
     size_t next_parked = 0;

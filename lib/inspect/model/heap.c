@@ -47,6 +47,8 @@ static void forget_reading(struct ss_heap *heap)
     ss_vec_free(&heap->index->cache_keys);
     free(heap->index->by_descriptor);
     heap->index->by_descriptor = NULL;
+    free(heap->index->live_plus_1);
+    heap->index->live_plus_1 = NULL;
 }
 
 void ss_heap_destroy(struct ss_heap *heap)

@@ -1,11 +1,16 @@
-/* Finds every slab by its descriptor: a full slab is on no list. */
+/*
+ * Finds every slab by its descriptor: a full slab is on no list. Memory is scanned in parts, on all
+ * cores. Each finished part is joined to ss_heap.slabs in its turn, so that the array comes out in
+ * address order and no slab is held twice.
+ */
 #include <inttypes.h>
 
 #include "base/parallel.h"
 #include "model/index.h"
 
 enum {
-    MAX_ORPHANS = 1 << 20
+    MAX_ORPHANS = 1 << 20,
+    SLABS_A_PIECE = 1 << 15
 };
 
 /* A slab whose cache is not on the list. */
@@ -20,8 +25,20 @@ struct part {
     SS_VEC(struct ss_slab) slabs;
     SS_VEC(struct ss_page) large;
     SS_VEC(struct orphan) orphans;
+    struct part *next_spare;
 };
 
+struct scan {
+    struct ss_heap *heap;
+    pthread_mutex_t lock;   /* for the rest, and the heap's arrays */
+    struct part **finished; /* by number; they wait here for those before them */
+    size_t joined;
+    struct part *spares;
+    SS_VEC(struct orphan) orphans;
+    bool in_order;
+};
+
+/* A guess for a slab whose own count of objects cannot be believed. */
 static uint32_t capacity(const struct ss_heap *heap, const struct ss_slab *slab)
 {
     uint64_t bytes = ss_slab_bytes(heap, slab);
@@ -36,6 +53,7 @@ void ss_check_descriptor(const struct ss_heap *heap, struct ss_slab *slab)
 {
     const struct ss_cache *cache = ss_cache_of(heap, slab);
 
+    /* Every later read of a slot relies on this: all slots lie inside the slab. */
     if (cache->unusable) {
         slab->objects = slab->inuse = 0;
     } else if (!slab->objects ||
@@ -71,6 +89,9 @@ static bool add_page(void *arg, const struct ss_page *page, const void *descript
 
     uint64_t address = heap->allocator->decode_slab(heap, descriptor, &slab);
 
+    for (size_t i = 0; heap->index->links_kept && i < SS_COUNT(slab.links); i++)
+        slab.links[i] =
+            ss_word(heap->source, (const char *)descriptor + heap->index->links_offset + 8 * i);
     if (!part->last_cache || part->last_cache->address != address)
         part->last_cache = ss_cache_at(heap, address);
     if (part->last_cache) {
@@ -91,13 +112,98 @@ static bool add_page(void *arg, const struct ss_page *page, const void *descript
     return true;
 }
 
+static void destroy_part(struct part *part)
+{
+    if (!part)
+        return;
+    ss_vec_free(&part->slabs);
+    ss_vec_free(&part->large);
+    ss_vec_free(&part->orphans);
+    free(part);
+}
+
+/* Slabs are known by 32-bit indices. */
+static bool make_room(struct ss_heap *heap, size_t more)
+{
+    size_t needed = heap->slabs.count + more + 1;
+
+    if (needed <= heap->slabs.room)
+        return true;
+
+    size_t room = needed + needed / 2;
+    struct ss_slab *larger =
+        needed < INT32_MAX ? reallocarray(heap->slabs.at, room, sizeof(*larger)) : NULL;
+
+    if (!larger)
+        return ss_no_memory(heap->log);
+    heap->slabs.at = larger;
+    heap->slabs.room = room;
+    return true;
+}
+
+static bool join(struct scan *scan, const struct part *part)
+{
+    struct ss_heap *heap = scan->heap;
+
+    if (!make_room(heap, part->slabs.count))
+        return false;
+    ss_vec_each(slab, &part->slabs) {
+        struct ss_slab *kept = &heap->slabs.at[heap->slabs.count++];
+
+        *kept = *slab;
+        scan->in_order &= kept == heap->slabs.at || kept[-1].base <= kept->base;
+    }
+    ss_vec_each(large, &part->large) {
+        struct ss_page *kept = ss_vec_add(&heap->large);
+
+        if (!kept)
+            return ss_no_memory(heap->log);
+        *kept = *large;
+    }
+    ss_vec_each(orphan, &part->orphans) {
+        struct orphan *kept = ss_vec_add(&scan->orphans);
+
+        if (!kept)
+            return ss_no_memory(heap->log);
+        *kept = *orphan;
+    }
+    return true;
+}
+
+static struct part *take_part(struct scan *scan)
+{
+    pthread_mutex_lock(&scan->lock);
+
+    struct part *part = scan->spares;
+
+    if (part)
+        scan->spares = part->next_spare;
+    pthread_mutex_unlock(&scan->lock);
+    if (part || (part = calloc(1, sizeof(*part)))) {
+        part->heap = scan->heap;
+        part->slabs.count = part->large.count = part->orphans.count = 0;
+    }
+    return part;
+}
+
 static bool scan_part(void *arg, size_t piece, unsigned worker)
 {
-    struct part *part = (struct part *)arg + piece;
-    struct ss_host *host = part->heap->host;
+    struct scan *scan = arg;
+    struct ss_host *host = scan->heap->host;
+    struct part *part = take_part(scan);
+    bool done = part ? host->ops->scan(host, piece, add_page, part) : ss_no_memory(host->log);
 
     (void)worker;
-    return host->ops->scan(host, piece, add_page, part);
+    pthread_mutex_lock(&scan->lock);
+    scan->finished[piece] = part;
+    while (done && (part = scan->finished[scan->joined])) {
+        done = join(scan, part);
+        scan->finished[scan->joined++] = NULL;
+        part->next_spare = scan->spares;
+        scan->spares = part;
+    }
+    pthread_mutex_unlock(&scan->lock);
+    return done;
 }
 
 /* Its cache may have been destroyed with objects left, or lie behind a break in the list. */
@@ -143,63 +249,73 @@ static int large_order(const void *left, const void *right)
     return SS_COMPARE(((const struct ss_page *)left)->base, ((const struct ss_page *)right)->base);
 }
 
-static bool gather(struct ss_heap *heap, struct part *parts, size_t count)
+/* Adopting a cache moves the others, so it has to wait for the end of the scan. */
+static bool finish(struct scan *scan)
 {
-    size_t slabs = 0;
+    struct ss_heap *heap = scan->heap;
+    size_t scanned = heap->slabs.count;
 
-    for (size_t i = 0; i < count; i++)
-        slabs += parts[i].slabs.count + parts[i].orphans.count;
-    heap->slabs.at = slabs < INT32_MAX ? calloc(slabs + 1, sizeof(struct ss_slab)) : NULL;
-    if (!heap->slabs.at)
-        return ss_no_memory(heap->log);
-    heap->slabs.room = slabs + 1;
-
-    for (struct part *part = parts; part < parts + count; part++) {
-        ss_vec_each(slab, &part->slabs)
-            heap->slabs.at[heap->slabs.count++] = *slab;
-        ss_vec_free(&part->slabs);
-        ss_vec_each(orphan, &part->orphans)
-            place_orphan(heap, orphan);
-        ss_vec_each(large, &part->large) {
-            struct ss_page *copy = ss_vec_add(&heap->large);
-
-            if (!copy)
-                return ss_no_memory(heap->log);
-            *copy = *large;
-        }
-    }
+    if (!make_room(heap, scan->orphans.count))
+        return false;
+    ss_vec_each(orphan, &scan->orphans)
+        place_orphan(heap, orphan);
     ss_vec_sort(&heap->large, large_order);
-    for (size_t i = 1; i < heap->slabs.count; i++) {
-        if (heap->slabs.at[i].base < heap->slabs.at[i - 1].base) {
-            ss_vec_sort(&heap->slabs, slab_order);
-            break;
-        }
-    }
+    if (!scan->in_order || heap->slabs.count > scanned)
+        ss_vec_sort(&heap->slabs, slab_order);
     return true;
 }
 
-/* The entry that holds the descriptor, or the empty one where it would go. */
-static uint32_t *descriptor_entry(const struct ss_heap *heap, uint64_t descriptor)
+/* Where the search for a descriptor starts. */
+static size_t home_of(const struct ss_heap_index *index, uint64_t descriptor)
 {
-    const struct ss_heap_index *index = heap->index;
-    size_t mask = ((size_t)1 << index->descriptor_bits) - 1;
     /* Neighbours on a list tend to be neighbours in memory: keep those in one cache line. */
-    size_t at = ((descriptor >> 9) * 0x9e3779b97f4a7c15ULL >> (64 - index->descriptor_bits)) +
-                (descriptor >> 6 & 7);
+    return ((descriptor >> 9) * 0x9e3779b97f4a7c15ULL >> (64 - index->descriptor_bits)) +
+           (descriptor >> 6 & 7);
+}
 
-    for (;; at++) {
-        uint32_t *entry = &index->by_descriptor[at & mask];
-
-        if (!*entry || heap->slabs.at[*entry - 1].descriptor == descriptor)
-            return entry;
-    }
+static uint32_t *entry_at(const struct ss_heap_index *index, size_t at)
+{
+    return &index->by_descriptor[at & (((size_t)1 << index->descriptor_bits) - 1)];
 }
 
 struct ss_slab *ss_slab_by_descriptor(const struct ss_heap *heap, uint64_t descriptor)
 {
-    uint32_t entry = heap->index->by_descriptor ? *descriptor_entry(heap, descriptor) : 0;
+    const struct ss_heap_index *index = heap->index;
+    uint32_t entry;
 
-    return entry ? &heap->slabs.at[entry - 1] : NULL;
+    if (!index->by_descriptor)
+        return NULL;
+    for (size_t at = home_of(index, descriptor); (entry = *entry_at(index, at)); at++)
+        if (heap->slabs.at[entry - 1].descriptor == descriptor)
+            return &heap->slabs.at[entry - 1];
+    return NULL;
+}
+
+/* In a damaged target two slabs can share a descriptor. The later wins, whichever comes first. */
+static void index_slab(struct ss_heap *heap, uint32_t ours)
+{
+    uint64_t descriptor = heap->slabs.at[ours - 1].descriptor;
+
+    for (size_t at = home_of(heap->index, descriptor);; at++) {
+        uint32_t *entry = entry_at(heap->index, at), theirs = 0;
+
+        do
+            if (theirs > ours || __atomic_compare_exchange_n(entry, &theirs, ours, false,
+                                                             __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+                return;
+        while (heap->slabs.at[theirs - 1].descriptor == descriptor);
+    }
+}
+
+static bool index_piece(void *arg, size_t piece, unsigned worker)
+{
+    struct ss_heap *heap = arg;
+    size_t end = SS_MIN((piece + 1) * SLABS_A_PIECE, heap->slabs.count);
+
+    (void)worker;
+    for (size_t i = piece * SLABS_A_PIECE; i < end; i++)
+        index_slab(heap, i + 1);
+    return true;
 }
 
 static bool index_descriptors(struct ss_heap *heap)
@@ -210,31 +326,44 @@ static bool index_descriptors(struct ss_heap *heap)
     index->by_descriptor = calloc((size_t)1 << index->descriptor_bits, sizeof(uint32_t));
     if (!index->by_descriptor)
         return ss_no_memory(heap->log);
-    for (size_t i = 0; i < heap->slabs.count; i++)
-        *descriptor_entry(heap, heap->slabs.at[i].descriptor) = i + 1;
-    return true;
+    return ss_parallel(heap->log, "indexing slabs",
+                       (heap->slabs.count + SLABS_A_PIECE - 1) / SLABS_A_PIECE, true, index_piece,
+                       heap);
+}
+
+/* In a target that is not held, the links would be stale by the time that the lists are walked. */
+static void find_links(struct ss_heap *heap)
+{
+    struct ss_host *host = heap->host;
+    struct ss_field links = ss_field(host->types, host->slab_type, "slab_list");
+
+    if (!links.exists) /* the name came with Linux 4.18 */
+        links = ss_field(host->types, host->slab_type, "lru");
+    heap->index->links_offset = links.offset;
+    heap->index->links_kept = !heap->source->changing && links.size == 2 * sizeof(uint64_t) &&
+                              links.offset + (uint64_t)links.size <= heap->index->descriptor_size;
 }
 
 bool ss_scan_slabs(struct ss_heap *heap)
 {
     size_t count = heap->host->scan_parts;
-    struct part *parts = calloc(count + 1, sizeof(*parts));
+    struct scan scan = {heap, PTHREAD_MUTEX_INITIALIZER, calloc(count + 1, sizeof(struct part *)),
+                        .in_order = true};
 
-    if (!parts)
+    if (!scan.finished)
         return ss_no_memory(heap->log);
-    for (size_t i = 0; i < count; i++)
-        parts[i].heap = heap;
+    find_links(heap);
 
     bool done = ss_parallel(heap->log, "finding slabs", count, heap->source->concurrent, scan_part,
-                            parts) &&
-                gather(heap, parts, count) && index_descriptors(heap);
+                            &scan) &&
+                finish(&scan) && index_descriptors(heap);
 
-    for (size_t i = 0; i < count; i++) {
-        ss_vec_free(&parts[i].slabs);
-        ss_vec_free(&parts[i].large);
-        ss_vec_free(&parts[i].orphans);
-    }
-    free(parts);
+    for (size_t i = scan.joined; i < count; i++)
+        destroy_part(scan.finished[i]);
+    for (struct part *part; (part = scan.spares); destroy_part(part))
+        scan.spares = part->next_spare;
+    free(scan.finished);
+    ss_vec_free(&scan.orphans);
     if (done && !heap->caches.count && !heap->index->caches_whole)
         return ss_fail(
             heap->log,

@@ -1,4 +1,8 @@
-/* The state of each slot: the slab's own freelist, then the objects that are parked elsewhere. */
+/*
+ * The state of each slot. No allocator records which objects are live, so all start as live, and
+ * the free ones are struck off: those on the slab's own freelist, then those parked elsewhere.
+ * Where a freelist breaks, a slot that is left may be either, and becomes unknown.
+ */
 #include <inttypes.h>
 
 #include "base/parallel.h"
@@ -32,6 +36,8 @@ bool ss_fetch_slab(struct ss_heap *heap, struct ss_slots *slots)
     if (source->ops->map && base + size > base &&
         (slots->bytes = source->ops->map(source, base, size)))
         return true;
+    if (slots->links_only)
+        return false;
     if (slots->scratch_size < size) {
         free(slots->scratch);
         slots->scratch = malloc(size);
@@ -50,6 +56,7 @@ void ss_lose_track(struct ss_slots *slots)
             slots->state[slot] = SS_UNKNOWN;
 }
 
+/* Parked objects are in address order, so those of one slab lie together. */
 static void mark_parked(struct ss_heap *heap, struct ss_slots *slots)
 {
     const struct ss_cache *cache = slots->cache;
@@ -129,6 +136,7 @@ static void refresh_descriptor(struct ss_heap *heap, const struct ss_slab *slab,
         *fresh = *slab;
 }
 
+/* Whether an operation under way can explain the unknown slots, so that they are no damage. */
 static bool is_in_flight(struct ss_heap *heap, const struct ss_slots *slots)
 {
     if (heap->source->changing)
@@ -169,19 +177,8 @@ static void note_gaps(struct ss_heap *heap, const struct ss_slots *slots)
                 name);
 }
 
-void ss_read_slab(struct ss_heap *heap, const struct ss_slab *slab, unsigned flags,
-                  struct ss_slots *slots)
+static void sum_states(struct ss_slots *slots)
 {
-    int tries = heap->source->changing ? TRIES_WHILE_CHANGING : 1;
-
-    slots->cache = ss_cache_of(heap, slab);
-    slots->slab = slab;
-    do {
-        if (heap->source->changing)
-            refresh_descriptor(heap, slab, slots);
-        read_once(heap, flags, slots);
-    } while (slots->fault_count && --tries);
-
     uint32_t live = 0, unknown = 0;
 
     for (uint32_t slot = 0, count = slots->slab->objects; slot < count; slot++) {
@@ -190,7 +187,39 @@ void ss_read_slab(struct ss_heap *heap, const struct ss_slab *slab, unsigned fla
     }
     slots->live = live;
     slots->unknown = unknown;
-    slots->in_flight = unknown && is_in_flight(heap, slots);
+}
+
+/* A few links touch only some pages of a large slab, and a dump may have to decompress each. */
+static bool has_few_links(const struct ss_heap *heap, const struct ss_slots *slots)
+{
+    const struct ss_slab *slab = slots->slab;
+
+    return !heap->source->live && slots->cache->has_link && slab->order &&
+           slab->objects - slab->inuse < 2 << slab->order;
+}
+
+void ss_read_slab(struct ss_heap *heap, const struct ss_slab *slab, unsigned flags,
+                  struct ss_slots *slots)
+{
+    int tries = heap->source->changing ? TRIES_WHILE_CHANGING : 1;
+
+    slots->cache = ss_cache_of(heap, slab);
+    slots->slab = slab;
+    slots->links_only = flags & SS_PASS_COUNTS && has_few_links(heap, slots);
+    do {
+        if (heap->source->changing)
+            refresh_descriptor(heap, slab, slots);
+        read_once(heap, flags, slots);
+    } while (slots->fault_count && --tries);
+    sum_states(slots);
+
+    /* Only the whole slab tells a page that is lost from a link that is damaged. */
+    if (slots->links_only && (slots->unknown || slots->fault_count)) {
+        slots->links_only = false;
+        read_once(heap, flags, slots);
+        sum_states(slots);
+    }
+    slots->in_flight = slots->unknown && is_in_flight(heap, slots);
     note_gaps(heap, slots);
 }
 
@@ -201,6 +230,26 @@ struct pass {
     void *arg;
     struct ss_slots *slots[SS_MAX_WORKERS];
 };
+
+/* A dump does not change, so a slab that one pass found sound need not be read to be counted. */
+static void read_or_recall(struct pass *pass, size_t index, struct ss_slots *slots)
+{
+    struct ss_heap *heap = pass->heap;
+    const struct ss_slab *slab = &heap->slabs.at[index];
+    uint16_t *known = heap->index->live_plus_1 ? &heap->index->live_plus_1[index] : NULL;
+
+    if (known && *known && pass->flags & SS_PASS_COUNTS) {
+        slots->cache = ss_cache_of(heap, slab);
+        slots->slab = slab;
+        slots->live = *known - 1;
+        slots->unknown = slots->fault_count = 0;
+        slots->unreadable = slots->in_flight = false;
+        return;
+    }
+    ss_read_slab(heap, slab, pass->flags, slots);
+    if (known)
+        *known = slots->unknown || slots->fault_count || slots->unreadable ? 0 : slots->live + 1;
+}
 
 static bool visit_piece(void *arg, size_t piece, unsigned worker)
 {
@@ -216,7 +265,7 @@ static bool visit_piece(void *arg, size_t piece, unsigned worker)
         if (slab->retired ||
             !(ss_cache_of(heap, slab)->selected || pass->flags & SS_PASS_ALL_CACHES))
             continue;
-        ss_read_slab(heap, slab, pass->flags, pass->slots[worker]);
+        read_or_recall(pass, i, pass->slots[worker]);
         if (!pass->visit(pass->arg, pass->slots[worker], worker))
             return false;
     }
@@ -229,6 +278,10 @@ bool ss_each_slab(struct ss_heap *heap, const char *stage, unsigned flags, ss_sl
     struct pass pass = {heap, flags, visit, arg};
     size_t pieces = (heap->slabs.count + SLABS_A_PIECE - 1) / SLABS_A_PIECE;
     bool threads = flags & SS_PASS_THREADS && heap->source->concurrent;
+
+    if (!heap->source->live && !heap->index->live_plus_1)
+        heap->index->live_plus_1 = calloc(heap->slabs.count + 1, sizeof(uint16_t));
+
     bool done = ss_parallel(heap->log, stage, pieces, threads, visit_piece, &pass);
 
     for (int worker = 0; worker < SS_MAX_WORKERS; worker++)

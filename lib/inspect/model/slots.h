@@ -13,6 +13,7 @@ enum ss_pass_flag {
     SS_PASS_BYTES = 1 << 0,      /* fetch the memory of full slabs too */
     SS_PASS_THREADS = 1 << 1,    /* visit from several threads, in no order */
     SS_PASS_ALL_CACHES = 1 << 2, /* not only the selected ones */
+    SS_PASS_COUNTS = 1 << 3,     /* only the sums are wanted: `state` and `bytes` are void */
 };
 
 struct ss_slots {
@@ -28,6 +29,7 @@ struct ss_slots {
     uint8_t state[SS_MAX_SLOTS]; /* enum ss_state, for slab->objects slots */
 
     struct ss_slab fresh; /* `slab`, read again from a changing target */
+    bool links_only;      /* read the free pointers one by one, not the whole slab */
     uint8_t *scratch;
     size_t scratch_size;
 };
