@@ -30,14 +30,20 @@ SS_LIBRARY([zstd], [HAVE_ZSTD], [zstd dumps],
     [libzstd], [1.4], [-lzstd], [zstd.h], [ZSTD_DCtx_reset])
 SS_LIBRARY([libarchive], [HAVE_LIBARCHIVE], [packed inputs],
     [libarchive], [3.3.3], [-larchive], [archive.h], [archive_read_support_filter_zstd])
+# Debian keeps libiberty's headers in a folder of their own, and Red Hat does not.
+AC_PREPROC_IFELSE([AC_LANG_SOURCE([[#include <libiberty/demangle.h>]])],
+    [demangle_h=libiberty/demangle.h], [demangle_h=demangle.h])
+AC_DEFINE_UNQUOTED([DEMANGLE_HEADER], [<$demangle_h>], [The header of libiberty's demanglers.])
 SS_LIBRARY([libiberty], [HAVE_DEMANGLE], [C++ and Rust names],
-    [libiberty], [2.32], [-liberty], [libiberty/demangle.h], [rust_demangle])
+    [libiberty], [2.32], [-liberty], [$demangle_h], [rust_demangle])
 
 AC_ARG_VAR([CLANG], [the clang that compiles the recorder for BPF])
 AC_CHECK_PROGS([CLANG], [clang])
 SS_FEATURE([recorder], [HAVE_RECORDER], [the recorder], [
+    AC_COMPILE_IFELSE([AC_LANG_SOURCE([[int big[__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? 1 : -1];]])],
+        [bpf=bpfeb], [bpf=bpfel])
     # The BPF target has no asm/ headers of its own, and Debian keeps them in a folder per machine.
-    BPF_CFLAGS="-target bpf -O2 -g -idirafter /usr/include/$($CC -print-multiarch 2>/dev/null)"
+    BPF_CFLAGS="-target $bpf -O2 -g -idirafter /usr/include/$($CC -print-multiarch 2>/dev/null)"
     AS_IF([test "$ss_have_libbpf" != yes], [missing="libbpf 1.0"],
         [test -z "$CLANG"], [missing="clang 12"],
         [AC_LANG_CONFTEST([AC_LANG_SOURCE([[
@@ -62,18 +68,6 @@ AS_IF([test "$enable_kmem" != no], [
         [], [missing="glibc 2.35 on x86-64 or arm64"])])
 SS_DECIDE([kmem], [HAVE_KMEM], [libkmem and slabrun], [$enable_kmem], [--disable-kmem])
 
-# libkdumpfile is loaded at run time, by the name that a program linked with it would ask for.
-PKG_CHECK_MODULES([KDUMPFILE], [libkdumpfile])
-AC_MSG_CHECKING([for the name of libkdumpfile])
-saved_libs=$LIBS
-LIBS="$KDUMPFILE_LIBS $LIBS"
-AC_LINK_IFELSE([AC_LANG_CALL([], [kdump_new])],
-    [KDUMPFILE_SONAME=$($OBJDUMP -p conftest$EXEEXT | sed -n 's/.*NEEDED *libkdump/libkdump/p')])
-LIBS=$saved_libs
-AS_IF([test -z "$KDUMPFILE_SONAME"], [AC_MSG_FAILURE([cannot link with a shared libkdumpfile])])
-AC_MSG_RESULT([$KDUMPFILE_SONAME])
-AC_SUBST([KDUMPFILE_SONAME])
-
 # The first python3 on PATH is often a private one that lacks the system's pytest.
 AC_ARG_VAR([PYTHON], [the Python 3 that runs the tests])
 AS_IF([test -z "$PYTHON"], [
@@ -83,6 +77,10 @@ AS_IF([test -z "$PYTHON"], [
 
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [fail on compiler warnings])])
 AS_IF([test "$enable_werror" = yes], [AC_SUBST([WERROR], [-Werror])])
+
+AC_ARG_ENABLE([rpath],
+    [AS_HELP_STRING([--disable-rpath], [programs do not look for libraries in ../lib])])
+AM_CONDITIONAL([RPATH], [test "$enable_rpath" != no])
 
 AC_CONFIG_FILES([Makefile lib/kmem.pc lib/slabscope.pc])
 AC_OUTPUT

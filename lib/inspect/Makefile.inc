@@ -1,7 +1,6 @@
 # The code is a library of its own, so that tests and fuzzers can link to its insides.
 noinst_LTLIBRARIES += %D%/libinspect.la
 %C%_libinspect_la_CPPFLAGS = $(AM_CPPFLAGS) -I$(srcdir)/%D% -I$(srcdir)/lib $(INSPECT_CFLAGS) \
-	$(KDUMPFILE_CFLAGS) -DKDUMPFILE_SONAME='"$(KDUMPFILE_SONAME)"' \
 	-DSLABSCOPE_VERSION='"$(VERSION)"'
 %C%_libinspect_la_CFLAGS = $(AM_CFLAGS) -pthread -fvisibility=hidden
 %C%_libinspect_la_SHORTNAME = i
@@ -24,7 +23,7 @@ inspect_sources = \
 	%D%/answers/json.c %D%/answers/json.h \
 	%D%/answers/query.c %D%/answers/query.h \
 	%D%/answers/view.h \
-	%D%/answers/views.c \
+	%D%/answers/views.c %D%/answers/views.h \
 	%D%/base/json.c %D%/base/json.h \
 	%D%/base/log.c %D%/base/log.h \
 	%D%/base/parallel.c %D%/base/parallel.h \
