@@ -1,18 +1,26 @@
-# Builds each tests/fuzz/fuzz_NAME.c, with all of libslabscope, as $(OUT)/fuzz_NAME.
-# Run from the top of the source tree.
-PACKAGES := libdw libelf jansson libbpf libkdumpfile
+# Builds libslabscope under ASan and UBSan, and from it fuzz/fuzz_NAME for each
+# tests/fuzz/fuzz_NAME.c, and in fuzz/bin the fronts and a test's driver.
+# In the build folder: make -f Makefile -f THIS_FILE TARGET
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
-FLAGS := -std=gnu11 -O1 -gline-tables-only -pthread $(SANITIZE) -D_GNU_SOURCE \
-	-DSLABSCOPE_VERSION='"fuzz"' -Ilib/include -Ilib/inspect -Ilib \
-	$(shell pkg-config --cflags $(PACKAGES))
-OBJECTS := $(patsubst %.c,$(OUT)/%.o,$(shell find lib/inspect -name '*.c') tests/fuzz/harness.c)
+SANITIZED_FLAGS := -std=gnu11 -O1 -gline-tables-only -pthread $(SANITIZE) $(DEFS) -I. \
+	$(lib_inspect_libinspect_la_CPPFLAGS) $(slabtop_slabtop_CPPFLAGS)
+sanitized = $(patsubst %.c,fuzz/%.o,$(filter %.c,$1))
+# The plain library adds only what is not written in C.
+SANITIZED_LIBRARY := $(call sanitized,$(inspect_sources)) lib/inspect/.libs/libinspect.a
 
-$(OUT)/fuzz_%: $(OUT)/tests/fuzz/fuzz_%.o $(OBJECTS)
-	clang -fsanitize=fuzzer $(SANITIZE) -o $@ $^ $(shell pkg-config --libs $(PACKAGES))
+fuzz/fuzz_%: fuzz/tests/fuzz/fuzz_%.o fuzz/tests/fuzz/harness.o $(SANITIZED_LIBRARY)
+	clang -fsanitize=fuzzer $(SANITIZE) -o $@ $^ $(INSPECT_LIBS)
 
-$(OUT)/%.o: %.c
+fuzz/bin/slabinfo: $(call sanitized,$(slabinfo_slabinfo_SOURCES))
+fuzz/bin/slabtop: $(call sanitized,$(slabtop_slabtop_SOURCES))
+fuzz/bin/starved: fuzz/tests/project/starved.o
+fuzz/bin/slabinfo fuzz/bin/slabtop fuzz/bin/starved: $(SANITIZED_LIBRARY)
 	@mkdir -p $(@D)
-	clang $(FLAGS) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
+	clang $(SANITIZE) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(INSPECT_LIBS) $(CURSES_LIBS) -lm
 
-.SECONDARY:
--include $(OBJECTS:.o=.d) $(wildcard $(OUT)/tests/fuzz/fuzz_*.d)
+fuzz/%.o: %.c
+	@mkdir -p $(@D)
+	clang $(SANITIZED_FLAGS) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
+
+.PRECIOUS: fuzz/%.o
+-include $(shell find fuzz -name '*.d' 2>/dev/null)

@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "answers/view.h"
+#include "answers/views.h"
 
 static void require(bool condition, const char *what)
 {
@@ -39,24 +39,11 @@ const char *fuzz_fixture(const char *name)
     return path;
 }
 
-/* NULL past the last one. */
-static const struct ss_view *view_at(unsigned index)
-{
-    static const struct ss_view *const *const tables[] = {
-        ss_validate_views, ss_census_views, ss_structure_views, ss_owner_views, ss_slob_views};
-
-    for (size_t i = 0; i < SS_COUNT(tables); i++)
-        for (const struct ss_view *const *view = tables[i]; *view; view++)
-            if (!index--)
-                return *view;
-    return NULL;
-}
-
 static unsigned count_choices(void)
 {
     unsigned count = 1;
 
-    while (view_at(count))
+    while (ss_view_at(count))
         count++;
     return 2 * count;
 }
@@ -79,7 +66,7 @@ void fuzz_view(struct slabscope *scope, unsigned choice, uint64_t address)
 
     const char *options[] = {"format", choice % 2 ? "json" : "text", "address", hex, NULL};
 
-    if (slabscope_report(scope, view_at(choice / 2)->name, options, check_output, NULL) ==
+    if (slabscope_report(scope, ss_view_at(choice / 2)->name, options, check_output, NULL) ==
         SLABSCOPE_FAILED)
         require(*slabscope_error(scope), "a failure with no message");
 }

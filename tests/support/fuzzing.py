@@ -17,15 +17,19 @@ OUT = BUILD / "fuzz"
 TARGETS = sorted(path.stem.removeprefix("fuzz_") for path in FOLDER.glob("fuzz_*.c"))
 
 
-def build(target):
+def sanitized(name):
+    """Builds a program of fuzz.mk."""
     need("clang")
     OUT.mkdir(parents=True, exist_ok=True)
-    program = OUT / f"fuzz_{target}"
     with open(OUT / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        run("make", "-s", f"-j{os.cpu_count()}", "-f", FOLDER / "fuzz.mk", f"OUT={OUT}", program,
-            cwd=SOURCE, env={"MAKEFLAGS": ""}, timeout=1800)
-    return program
+        run("make", "-s", f"-j{os.cpu_count()}", "-f", "Makefile", "-f", FOLDER / "fuzz.mk",
+            f"fuzz/{name}", cwd=BUILD, env={"MAKEFLAGS": ""}, timeout=1800)
+    return OUT / name
+
+
+def build(target):
+    return sanitized(f"fuzz_{target}")
 
 
 def fuzz(target, folder, *options):

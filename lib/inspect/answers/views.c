@@ -1,4 +1,6 @@
 /* The table of all views, and running one view inside another. */
+#include "answers/views.h"
+
 #include "answers/context/views.h"
 
 static const char every_view_takes[] = "format pattern cache caches depth exact quick sample";
@@ -8,14 +10,25 @@ static const struct ss_view *const *const tables[] = {
     ss_owner_views,  ss_slob_views,      ss_context_views,
 };
 
-static const struct ss_view *first_view(bool (*test)(const struct ss_view *, const char *),
-                                        const char *word)
+const struct ss_view *ss_view_at(size_t index)
 {
     for (size_t i = 0; i < SS_COUNT(tables); i++)
         for (const struct ss_view *const *view = tables[i]; *view; view++)
-            if (test(*view, word))
+            if (!index--)
                 return *view;
     return NULL;
+}
+
+static const struct ss_view *first_view(bool (*test)(const struct ss_view *, const char *),
+                                        const char *word)
+{
+    const struct ss_view *view;
+    size_t index = 0;
+
+    do
+        view = ss_view_at(index++);
+    while (view && !test(view, word));
+    return view;
 }
 
 static bool is_named(const struct ss_view *view, const char *name)
