@@ -1,5 +1,6 @@
 #include <stdio.h>
 
+#include "config.h"
 #include "knowledge/dwarf/vmlinux.h"
 #include "knowledge/kernel/btf.h"
 #include "knowledge/kernel/image.h"
@@ -189,6 +190,10 @@ static bool load_types(struct ss_image *image)
 
     if (!start)
         return lacks_debug_info(image, "BTF, and there is no vmlinux with DWARF");
+#ifndef HAVE_LIBBPF
+    return ss_fail(image->log, "this build has no libbpf, so it cannot read the kernel's BTF: "
+                               "name the kernel's vmlinux with --vmlinux, or use the static tools");
+#endif
     image->types = ss_btf_types(image->source, start,
                                 ss_find_variable(image, "btf_modules", NULL, NULL, NULL));
     return image->types || lacks_debug_info(image, "BTF that can be read");
