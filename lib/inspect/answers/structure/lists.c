@@ -197,5 +197,8 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     ss_print_caches(out, json_object_get(document, "lists"), print_cache);
 }
 
-const struct ss_view ss_lists_view = {
-    .name = "lists", .build = build, .print = print, .options = "which limit"};
+const struct ss_view ss_lists_view = {.name = "lists",
+                                      .build = build,
+                                      .print = print,
+                                      .options = "which limit",
+                                      .links = "slab=slab"};

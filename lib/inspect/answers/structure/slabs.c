@@ -87,7 +87,13 @@ static void print_slots(const struct ss_query *query, const json_t *document, FI
     }
 }
 
-const struct ss_view ss_slabs_view = {
-    .name = "slabs", .build = build_slabs, .print = print_slabs, .options = "limit"};
-const struct ss_view ss_slab_view = {
-    .name = "slab", .build = build_slab, .print = print_slots, .options = "address"};
+const struct ss_view ss_slabs_view = {.name = "slabs",
+                                      .build = build_slabs,
+                                      .print = print_slabs,
+                                      .options = "limit",
+                                      .links = "slab=slab"};
+const struct ss_view ss_slab_view = {.name = "slab",
+                                     .build = build_slab,
+                                     .print = print_slots,
+                                     .options = "address",
+                                     .links = "object=whatis"};
