@@ -9,7 +9,7 @@ enum {
 /* Only a record that carries the handle's own index and offset is believed. */
 static uint64_t find_record(const struct ss_depot *depot, uint64_t index, uint64_t offset)
 {
-    uint64_t pool, record, own;
+    uint64_t pool, record, own = 0; /* the handle's bytes as the target has them */
 
     if (index < depot->first_index ||
         !ss_read64(depot->source, depot->pools + 8 * (index - depot->first_index), &pool) || !pool)
@@ -17,7 +17,7 @@ static uint64_t find_record(const struct ss_depot *depot, uint64_t index, uint64
     record = pool + (offset << RECORD_ALIGN_SHIFT);
     if (!depot->handle.exists)
         return record;
-    if (!ss_read_field(depot->source, record, depot->handle, &own))
+    if (!ss_read(depot->source, record + depot->handle.offset, &own, sizeof(uint32_t)))
         return 0;
     return ss_get(depot->index, &own) == index && ss_get(depot->offset, &own) == offset ? record
                                                                                         : 0;
@@ -42,6 +42,7 @@ static bool has_first_record(const struct ss_depot *depot)
 
 static bool read_layout(struct ss_depot *depot, struct ss_types *types)
 {
+    /* From Linux 6.9, from 6.3, and before. */
     static const char *const index_names[] = {"pool_index_plus_1", "pool_index", "slabindex"};
 
     for (size_t i = 0; i < SS_COUNT(index_names) && !depot->index.exists; i++)
@@ -75,14 +76,14 @@ bool ss_depot_init(struct ss_depot *depot, struct ss_source *source, struct ss_t
 
 size_t ss_depot_fetch(const struct ss_depot *depot, uint32_t handle, uint64_t frames[SS_MAX_FRAMES])
 {
-    uint64_t parts = handle;
+    /* Its bit-fields are read from the bytes that the target would store. */
+    uint32_t parts[2] = {depot->index.swapped ? __builtin_bswap32(handle) : handle};
 
     if (!depot->pools || !handle)
         return 0;
 
-    uint64_t record =
-        find_record(depot, ss_get(depot->index, &parts), ss_get(depot->offset, &parts));
+    uint64_t record = find_record(depot, ss_get(depot->index, parts), ss_get(depot->offset, parts));
     size_t size = record_size(depot, record), count = SS_MIN(size, (size_t)SS_MAX_FRAMES);
 
-    return ss_read(depot->source, record + depot->entries.offset, frames, 8 * count) ? count : 0;
+    return ss_read_words(depot->source, record + depot->entries.offset, frames, count) ? count : 0;
 }

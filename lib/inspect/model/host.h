@@ -97,7 +97,7 @@ struct ss_host {
     uint32_t page_size;    /* the unit of a slab's order */
     uint32_t cpus, nodes;  /* one past the highest number, within SS_MAX_CPUS and SS_MAX_NODES */
     uint64_t cache_list; /* &slab_caches; 0 if there is no such symbol, and slabs must lead there */
-    uint64_t tag_mask;   /* bits to set in every pointer, to undo an arm64 tag */
+    uint64_t tag_mask;   /* bits to set in every pointer, to undo a tag */
     size_t scan_parts;
     atomic_bool scan_incomplete;
 };

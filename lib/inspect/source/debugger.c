@@ -128,11 +128,11 @@ static const struct ss_source_ops ops = {
 
 struct ss_source *ss_debugger_source(struct ss_log *log, const struct slabscope_debugger *debugger)
 {
-    const char *arch = debugger->arch ? debugger->arch : "";
-    bool is_arm = !strcmp(arch, "aarch64");
+    const char *name = debugger->arch ? debugger->arch : "";
+    const struct ss_arch *arch = ss_arch_named(name);
 
-    if (!is_arm && strcmp(arch, "x86_64") != 0) {
-        ss_set_error(log, "the target is %s; only x86-64 and arm64 are supported", arch);
+    if (!arch) {
+        ss_set_error(log, "the target is %s; only %s are supported", name, ss_list_archs().text);
         return NULL;
     }
 
@@ -147,8 +147,9 @@ struct ss_source *ss_debugger_source(struct ss_log *log, const struct slabscope_
         .ops = &ops,
         .log = log,
         .kind = "debugger",
-        .arch = is_arm ? SS_ARM64 : SS_X86_64,
+        .arch = arch,
         .page_size = PAGE,
+        .swapped = ss_is_swapped(arch),
         .live = true,
     };
     return &self->source;

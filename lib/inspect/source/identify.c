@@ -1,11 +1,12 @@
 #include "source/identify.h"
 
-#include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <sys/vfs.h>
 #include <unistd.h>
+
+#include "source/elf_core.h"
 
 #define MAGIC(text) text, sizeof(text) - 1
 
@@ -42,6 +43,7 @@ static enum ss_dump_kind identify_core(int fd, const Elf64_Ehdr *header)
 
         if (pread(fd, &segment, sizeof(segment), at) != sizeof(segment))
             break;
+        ss_elf_decode_segments(header, &segment, 1);
         if (segment.p_type == PT_LOAD)
             return segment.p_paddr || (int64_t)segment.p_vaddr <= 0 ? SS_DUMP_KERNEL
                                                                     : SS_DUMP_PROCESS;
@@ -58,11 +60,10 @@ static enum ss_dump_kind identify_elf(struct ss_log *log, const char *path, int 
 
     memcpy(&header, head, SS_MIN(size, sizeof(header)));
     if (size >= sizeof(header)) {
-        if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_ident[EI_DATA] != ELFDATA2LSB)
-            return refuse(
-                log,
-                "%s is a 32-bit or big-endian ELF file; only x86-64 and arm64 dumps can be read",
-                path);
+        ss_elf_decode_header(&header);
+        if (header.e_ident[EI_CLASS] != ELFCLASS64)
+            return refuse(log, "%s is a 32-bit ELF file; only dumps of %s can be read", path,
+                          ss_list_archs().text);
         if (header.e_type != ET_CORE)
             return refuse(log,
                           "%s is a program, a library or a vmlinux, not a dump; give the dump to "
@@ -70,6 +71,12 @@ static enum ss_dump_kind identify_elf(struct ss_log *log, const char *path, int 
                           path);
         kind = identify_core(fd, &header);
     }
+
+    const struct ss_arch *arch = ss_arch_of_elf(header.e_machine);
+
+    if (kind == SS_DUMP_PROCESS && arch && !arch->process.has_libkmem)
+        return refuse(log, "%s is the core of a process on %s, where libkmem does not run", path,
+                      arch->name);
     if (kind == SS_DUMP_NONE)
         return refuse(log,
                       "%s is cut short or damaged in its ELF header, so no memory can be read from "

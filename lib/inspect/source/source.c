@@ -12,6 +12,17 @@ const void *ss_view(struct ss_source *source, uint64_t address, size_t size, voi
     return ss_read(source, address, scratch, size) ? scratch : NULL;
 }
 
+bool ss_read_number(struct ss_source *source, uint64_t address, size_t size, uint64_t *value)
+{
+    uint8_t bytes[8] = {0};
+
+    if (size > sizeof(bytes) ||
+        !ss_read(source, address, bytes + (ss_is_big_endian(source->swapped) ? 8 - size : 0), size))
+        return false;
+    *value = ss_word(source, bytes);
+    return true;
+}
+
 bool ss_read_string(struct ss_source *source, uint64_t address, char *buffer, size_t size)
 {
     size_t length = 0;

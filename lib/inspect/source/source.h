@@ -5,11 +5,7 @@
 #include <endian.h>
 
 #include "base/log.h"
-
-enum ss_arch {
-    SS_X86_64,
-    SS_ARM64
-};
+#include "source/arch.h"
 
 /* A thread of a process, or a CPU of a kernel. */
 struct ss_thread {
@@ -42,7 +38,7 @@ struct ss_source {
     const struct ss_source_ops *ops;
     struct ss_log *log;
     const char *kind; /* "process", "core", "vmcore", "kdump", "kcore" or "debugger" */
-    enum ss_arch arch;
+    const struct ss_arch *arch;
     uint32_t page_size;
     bool swapped;    /* the target's byte order is not this machine's */
     bool live;       /* memory can differ from one reading to the next */
@@ -59,6 +55,20 @@ static inline bool ss_read(struct ss_source *source, uint64_t address, void *buf
 static inline bool ss_is_big_endian(bool swapped)
 {
     return swapped != (BYTE_ORDER == BIG_ENDIAN);
+}
+
+static inline bool ss_is_swapped(const struct ss_arch *arch)
+{
+    return ss_is_big_endian(arch->big_endian);
+}
+
+/*
+ * Whether a number can be an address in a kernel. Where the kernel has an address space of its own,
+ * nearly every number can, so this rules addresses out and never proves one.
+ */
+static inline bool ss_is_kernel_address(const struct ss_source *source, uint64_t address)
+{
+    return address >= source->arch->kernel_start;
 }
 
 /* A number in bytes that were read from the target. ss_load64() is for this machine's own. */
@@ -104,6 +114,9 @@ static inline bool ss_read32(struct ss_source *source, uint64_t address, uint32_
     *value = ss_word32(source, value);
     return true;
 }
+
+/* A number of 1 to 8 bytes. */
+bool ss_read_number(struct ss_source *source, uint64_t address, size_t size, uint64_t *value);
 
 /* The bytes in place, or else copied to `scratch`; NULL if any is missing. */
 const void *ss_view(struct ss_source *source, uint64_t address, size_t size, void *scratch);

@@ -223,7 +223,8 @@ static void place_member(struct dwarf_types *self, Dwarf_Die *die, struct ss_mem
         return;
     if (!number_in(die, DW_AT_byte_size, &unit_size))
         unit_size = describe(&self->types, member->type, &type) ? type.size : 0;
-    member->bit_offset += 8 * unit_size - from_top - bits;
+    member->bit_offset += ss_is_big_endian(self->types.swapped) ? (uint64_t)from_top
+                                                                : 8 * unit_size - from_top - bits;
 }
 
 static void list_members(struct dwarf_types *self, struct known_type *known)
@@ -328,6 +329,9 @@ struct ss_types *ss_dwarf_types(const struct ss_dwarf_scope *scope)
         return NULL;
     }
     self->types = (struct ss_types){&ops, "dwarf"};
+    self->types.swapped =
+        scope->binary &&
+        ss_is_big_endian(scope->binary->file.header->e_ident[EI_DATA] == ELFDATA2MSB);
     self->names = names;
     return &self->types;
 }

@@ -34,8 +34,8 @@ static const char *load(struct ss_elf_file *file)
         return "it is not an ELF file (a vmlinuz has no debug info; a compressed file must be "
                "unpacked first)";
     file->header = elf64_getehdr(file->elf);
-    if (!file->header || file->header->e_ident[EI_DATA] != ELFDATA2LSB)
-        return "it is not for a 64-bit little-endian machine";
+    if (!file->header)
+        return "it is not for a 64-bit machine";
     if (file->header->e_type == ET_CORE)
         return "it is a dump, which goes after --core";
     file->bytes = (const uint8_t *)elf_rawfile(file->elf, &file->size);

@@ -8,7 +8,7 @@
 #include "base/search.h"
 #include "knowledge/dwarf/binary.h"
 
-/* A 64-bit little-endian program, library or debug file. All zero is none. */
+/* A 64-bit program, library or debug file. All zero is none. */
 struct ss_elf_file {
     Elf *elf;
     int fd;

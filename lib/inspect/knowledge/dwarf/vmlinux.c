@@ -44,9 +44,9 @@ static const struct ss_unit_hint hints[] = {
     {"vmap_", "mm/vmalloc.c"},
     {"pcpu_", "mm/percpu.c"},
     {"clocksource", "kernel/time/jiffies.c"},
-    {"orc_entry", "arch/x86/kernel/unwind_orc.c"},
+    {"orc_entry", "kernel/unwind_orc.c"},
     {"rq", "kernel/sched/core.c"},
-    {"inactive_task_frame", "arch/x86/kernel/unwind_orc.c"},
+    {"inactive_task_frame", "kernel/unwind_orc.c"},
     {0},
 };
 
@@ -75,7 +75,7 @@ struct ss_types *ss_vmlinux_types(struct ss_binary *vmlinux)
 struct vmlinux_symbols {
     struct ss_symbols symbols;
     struct ss_binary *binary;
-    uint64_t offset;
+    uint64_t offset, kernel_start;
 };
 
 static struct vmlinux_symbols *self_of(struct ss_symbols *symbols)
@@ -83,16 +83,11 @@ static struct vmlinux_symbols *self_of(struct ss_symbols *symbols)
     return SS_CONTAINER(symbols, struct vmlinux_symbols, symbols);
 }
 
-static bool is_in_image(uint64_t address)
-{
-    return address >> 63;
-}
-
 static bool address_of(struct ss_symbols *symbols, const char *name, uint64_t *address)
 {
     if (!ss_binary_address_of(self_of(symbols)->binary, name, address))
         return false;
-    if (is_in_image(*address))
+    if (*address >= self_of(symbols)->kernel_start)
         *address += self_of(symbols)->offset;
     return true;
 }
@@ -101,7 +96,7 @@ static bool symbol_at(struct ss_symbols *symbols, uint64_t address, struct ss_sy
 {
     struct vmlinux_symbols *self = self_of(symbols);
 
-    if (!is_in_image(address) || !is_in_image(address - self->offset) ||
+    if (address < self->kernel_start || address - self->offset < self->kernel_start ||
         !ss_binary_symbol_at(self->binary, address - self->offset, symbol))
         return false;
     symbol->address += self->offset;
@@ -118,13 +113,14 @@ static void destroy(struct ss_symbols *symbols)
     free(self_of(symbols));
 }
 
-struct ss_symbols *ss_vmlinux_symbols(struct ss_binary *vmlinux, uint64_t kaslr_offset)
+struct ss_symbols *ss_vmlinux_symbols(struct ss_binary *vmlinux, uint64_t kaslr_offset,
+                                      uint64_t kernel_start)
 {
     static const struct ss_symbols_ops ops = {address_of, symbol_at, lines_at, destroy};
     struct vmlinux_symbols *self = malloc(sizeof(*self));
 
     if (!self)
         return NULL;
-    *self = (struct vmlinux_symbols){{&ops}, vmlinux, kaslr_offset};
+    *self = (struct vmlinux_symbols){{&ops}, vmlinux, kaslr_offset, kernel_start};
     return &self->symbols;
 }

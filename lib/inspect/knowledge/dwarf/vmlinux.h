@@ -11,7 +11,11 @@ struct ss_binary *ss_vmlinux_find(const struct ss_build_id *id, const char *rele
 /* NULL if the file has no DWARF for a slab allocator. */
 struct ss_types *ss_vmlinux_types(struct ss_binary *vmlinux);
 
-/* Adds the KASLR offset to all but zero-based per-CPU symbols. NULL when memory runs out. */
-struct ss_symbols *ss_vmlinux_symbols(struct ss_binary *vmlinux, uint64_t kaslr_offset);
+/*
+ * Adds the KASLR offset to all symbols from `kernel_start` on: those below it are per-CPU offsets.
+ * NULL when memory runs out.
+ */
+struct ss_symbols *ss_vmlinux_symbols(struct ss_binary *vmlinux, uint64_t kaslr_offset,
+                                      uint64_t kernel_start);
 
 #endif

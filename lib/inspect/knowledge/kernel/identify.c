@@ -35,7 +35,8 @@ static bool use_vmlinux_symbols(struct ss_image *image)
     uint64_t linked;
 
     set_symbols(image, ss_binary_address_of(image->vmlinux, "_stext", &linked)
-                           ? ss_vmlinux_symbols(image->vmlinux, image->text - linked)
+                           ? ss_vmlinux_symbols(image->vmlinux, image->text - linked,
+                                                image->source->arch->kernel_start)
                            : NULL);
     return image->symbols;
 }
@@ -185,8 +186,10 @@ static bool load_types(struct ss_image *image)
     if (image->vmlinux && (image->types = ss_vmlinux_types(image->vmlinux)))
         return true;
 
-    uint64_t start =
-        ss_find_variable(image, "__start_BTF", "btf_parse_vmlinux", starts_btf, image->source);
+    /* Before Linux 5.7, and in RHEL 8.3, the name comes from the file that was linked in. */
+    uint64_t start = ss_find_variable(image, "_binary__btf_vmlinux_bin_start", NULL, NULL, NULL)
+                         ?: ss_find_variable(image, "__start_BTF", "btf_parse_vmlinux", starts_btf,
+                                             image->source);
 
     if (!start)
         return lacks_debug_info(image, "BTF, and there is no vmlinux with DWARF");

@@ -18,9 +18,9 @@ enum {
 };
 
 enum rule {
-    FROM_BASE,
-    BELOW_BASE, /* negative offsets count from the base; others are per-CPU addresses */
-    FROM_ITSELF,
+    FROM_BASE,   /* from Linux 4.6 */
+    BELOW_BASE,  /* before 6.15: negative offsets count from the base; others are per-CPU */
+    FROM_ITSELF, /* from 7.0 */
     RULES
 };
 
@@ -32,6 +32,7 @@ struct token {
 
 struct kallsyms {
     struct ss_symbols symbols;
+    const struct ss_source *source;
     uint32_t count;
     struct ss_bytes names, offsets, token_table;
     struct token tokens[SS_KALLSYMS_TOKENS];
@@ -58,7 +59,7 @@ static uint32_t hash_of(const char *text)
 
 static uint64_t address_at(const struct kallsyms *table, uint32_t index)
 {
-    int64_t offset = (int32_t)ss_load32(table->offsets.at + 4 * (size_t)index);
+    int64_t offset = (int32_t)ss_word32(table->source, table->offsets.at + 4 * (size_t)index);
 
     if (table->rule == FROM_BASE)
         return table->base + (uint32_t)offset;
@@ -138,7 +139,7 @@ static bool symbol_at(struct ss_symbols *symbols, uint64_t address, struct ss_sy
     uint32_t after = count_up_to(table, address);
     uint64_t start = after ? address_at(table, after - 1) : 0;
 
-    if (!(start >> 63) || after == table->count)
+    if (!ss_is_kernel_address(table->source, start) || after == table->count)
         return false;
 
     /* Of several names for one address, the kernel shows the first. */
@@ -184,9 +185,10 @@ static bool read_tokens(struct kallsyms *table, struct ss_source *source,
         !ss_bytes_fetch(&table->token_table, source, place->token_table, size))
         return false;
     for (size_t i = 0; i < SS_KALLSYMS_TOKENS; i++) {
-        const char *text = (const char *)table->token_table.at + starts[i];
+        uint16_t start = ss_word16(source, &starts[i]);
+        const char *text = (const char *)table->token_table.at + start;
 
-        if (starts[i] >= size || !memchr(text, '\0', SS_MIN(size - starts[i], (uint64_t)MAX_NAME)))
+        if (start >= size || !memchr(text, '\0', SS_MIN(size - start, (uint64_t)MAX_NAME)))
             return false;
         table->tokens[i] = (struct token){text, hash_of(text), 1, *text ? hash_of(text + 1) : 0};
         while (*text++)
@@ -260,6 +262,7 @@ static struct ss_symbols *load_from(const struct ss_image *image,
     if (!table)
         return NULL;
     table->symbols.ops = &ops;
+    table->source = image->source;
     table->count = place->count;
     if (read_tokens(table, image->source, place) &&
         ss_bytes_fetch(&table->names, image->source, place->names,

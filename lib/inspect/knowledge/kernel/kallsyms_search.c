@@ -34,8 +34,11 @@ static bool find_tokens(struct ss_source *source, uint64_t digits, struct ss_kal
         token += !window[end];
     for (size_t at = end; at < end + 8 && at + sizeof(index) <= size; at++) {
         memcpy(index, window + at, sizeof(index));
-        if (!index[0] && index[1] && index['9'] == index['0'] + 18) {
-            place->token_table = digits - index['0'];
+
+        uint16_t zero = ss_word16(source, &index['0']);
+
+        if (!index[0] && index[1] && ss_word16(source, &index['9']) == zero + 18) {
+            place->token_table = digits - zero;
             place->token_index = digits + at;
             return true;
         }
@@ -43,18 +46,20 @@ static bool find_tokens(struct ss_source *source, uint64_t digits, struct ss_kal
     return false;
 }
 
-/* Markers have 4 bytes, or 8 in older kernels, and the padding before them varies. */
-static bool markers_follow(const struct ss_bytes *window, size_t end, uint32_t second)
+/* Markers have 4 bytes, or 8 before Linux 4.20, and the padding before them varies. */
+static bool markers_follow(const struct ss_source *source, const struct ss_bytes *window,
+                           size_t end, uint32_t second)
 {
-    for (size_t at = end; at < end + 8 && at + 12 <= window->size; at++)
-        if (!ss_load32(window->at + at) &&
-            (ss_load32(window->at + at + 4) == second || ss_load32(window->at + at + 8) == second))
+    for (size_t at = end; at < end + 8 && at + 16 <= window->size; at++)
+        if (!ss_load32(window->at + at) && (ss_word32(source, window->at + at + 4) == second ||
+                                            ss_word(source, window->at + at + 8) == second))
             return true;
     return false;
 }
 
-static bool names_start_at(const struct ss_bytes *window, size_t start, uint32_t count,
-                           const bool typed[SS_KALLSYMS_TOKENS], size_t *steps)
+static bool names_start_at(const struct ss_source *source, const struct ss_bytes *window,
+                           size_t start, uint32_t count, const bool typed[SS_KALLSYMS_TOKENS],
+                           size_t *steps)
 {
     size_t offset = start, second = 0;
 
@@ -68,21 +73,21 @@ static bool names_start_at(const struct ss_bytes *window, size_t start, uint32_t
             return false;
         offset += length;
     }
-    return markers_follow(window, offset, second);
+    return markers_follow(source, window, offset, second);
 }
 
-static bool names_in(const struct ss_bytes *window, const bool typed[SS_KALLSYMS_TOKENS],
-                     struct ss_kallsyms_place *place)
+static bool names_in(const struct ss_source *source, const struct ss_bytes *window,
+                     const bool typed[SS_KALLSYMS_TOKENS], struct ss_kallsyms_place *place)
 {
     uint64_t first = place->token_table - window->size;
     size_t steps = 0;
 
     for (size_t at = 0; at + 8 < window->size; at += 4) {
-        uint32_t count = ss_load32(window->at + at);
+        uint32_t count = ss_word32(source, window->at + at);
         size_t start = at + (ss_load32(window->at + at + 4) ? 4 : 8);
 
         if (count <= MARKER_STEP || count > window->size / 2 ||
-            !names_start_at(window, start, count, typed, &steps))
+            !names_start_at(source, window, start, count, typed, &steps))
             continue;
 
         uint64_t before = first + at - 8, after = place->token_index + 2 * SS_KALLSYMS_TOKENS;
@@ -108,8 +113,8 @@ static bool read_typed(struct ss_source *source, const struct ss_kallsyms_place 
     if (!ss_read(source, place->token_index, index, sizeof(index)))
         return false;
     for (size_t i = 0; i < SS_KALLSYMS_TOKENS; i++)
-        typed[i] = ss_read(source, place->token_table + index[i], &letter, 1) && letter &&
-                   strchr("aAbBdDgGrRsStTvVwW?", letter);
+        typed[i] = ss_read(source, place->token_table + ss_word16(source, &index[i]), &letter, 1) &&
+                   letter && strchr("aAbBdDgGrRsStTvVwW?", letter);
     return true;
 }
 
@@ -127,7 +132,7 @@ static bool find_names(const struct ss_image *image, struct ss_kallsyms_place *p
         if (reached + step <= LAST_NAMES_WINDOW &&
             ss_bytes_fetch(&window, image->source, place->token_table - reached - step,
                            reached + step)) {
-            found = names_in(&window, typed, place);
+            found = names_in(image->source, &window, typed, place);
             ss_bytes_release(&window);
             reached += step;
             step = step >= FIRST_NAMES_WINDOW ? 2 * step : step / 2;

@@ -1,15 +1,8 @@
 #include "knowledge/kernel/image.h"
 #include "knowledge/kernel/vmcoreinfo.h"
 
-static const uint64_t X86_IMAGE_AREA = 0xffffffff80000000, X86_IMAGE_AREA_SIZE = 1 << 30;
-
 enum {
     SMALLEST_PAGE = 4096,
-    X86_FIVE_LEVELS = 1 << 12, /* in CR4 */
-    X86_USER_TABLES = 1 << 12, /* in CR3, with page table isolation */
-    X86_TEXT_ALIGN = 2 << 20,
-    ARM64_ROOTS = 3, /* in a row: for user mode, an empty one, and the full one */
-    ARM64_TEXT_ALIGN = 64 << 10,
     SMALLEST_TEXT = 1 << 20, /* no module has this much in one piece */
 };
 
@@ -23,41 +16,6 @@ bool ss_image_lacks(const struct ss_image *image, const char *what, const char *
     return ss_fail(image->log, "%s lacks %s; %s", image->origin, what, advice);
 }
 
-static bool is_plausible(const struct ss_paging *paging)
-{
-    return (paging->page_shift == 12 || paging->page_shift == 14 || paging->page_shift == 16) &&
-           paging->address_bits >= 36 && paging->address_bits <= 57;
-}
-
-/* Also gives the distance of the image's addresses from their physical ones. */
-static bool paging_from_vmcoreinfo(const char *text, struct ss_paging *paging, uint64_t *offset)
-{
-    uint64_t page_size = ss_vmcoreinfo_or(text, "PAGESIZE", 0);
-
-    paging->page_shift = page_size ? __builtin_ctzll(page_size) : 0;
-    if (paging->memory->arch == SS_X86_64) {
-        *offset = X86_IMAGE_AREA - ss_vmcoreinfo_or(text, "NUMBER(phys_base)", 0);
-        paging->address_bits = ss_vmcoreinfo_or(text, "NUMBER(pgtable_l5_enabled)", 0) ? 57 : 48;
-        paging->encrypted = ss_vmcoreinfo_or(text, "NUMBER(sme_mask)", 0);
-    } else {
-        *offset = ss_vmcoreinfo_or(text, "NUMBER(kimage_voffset)", 0);
-        paging->address_bits = ss_vmcoreinfo_or(text, "NUMBER(VA_BITS)", 0);
-        /* A CPU with fewer bits drops a level, but with 64K pages it uses the end of the root. */
-        if (paging->page_shift != 16)
-            paging->address_bits =
-                64 - ss_vmcoreinfo_or(text, "NUMBER(TCR_EL1_T1SZ)", 64 - paging->address_bits);
-    }
-    paging->root = ss_vmcoreinfo_or(text, "SYMBOL(swapper_pg_dir)", 0) - *offset;
-    return is_plausible(paging);
-}
-
-static bool maps_itself(const struct ss_paging *paging, uint64_t offset)
-{
-    uint64_t physical;
-
-    return ss_translate(paging, paging->root + offset, &physical) && physical == paging->root;
-}
-
 static bool has_its_release(struct ss_memory *memory, const char *text, uint64_t offset)
 {
     char release[65], names[4 * sizeof(release)];
@@ -68,41 +26,36 @@ static bool has_its_release(struct ss_memory *memory, const char *text, uint64_t
            memmem(names, sizeof(names), release, strlen(release) + 1);
 }
 
-bool ss_adopt_vmcoreinfo(struct ss_image *image, const char *text)
+static bool adopt_paging(struct ss_machine *machine, const char *text, uint64_t start)
 {
-    struct ss_machine *machine = image->machine;
-    struct ss_paging paging = {machine ? machine->paging.memory : NULL};
-    uint64_t start, offset;
+    struct ss_memory *memory = machine->paging.memory;
+    uint64_t page_size = ss_vmcoreinfo_or(text, "PAGESIZE", 0), offset;
+    struct ss_paging paging = {memory, .page_shift = page_size ? __builtin_ctzll(page_size) : 0};
+    bool sound = memory->arch->mmu.from_keys(&paging, text, &offset);
 
-    if (!ss_vmcoreinfo_number(text, "SYMBOL(_stext)", &start))
-        return false;
-    if (machine) {
-        if (!paging_from_vmcoreinfo(text, &paging, &offset))
-            return false;
-        /* Page tables made at boot lie at the end of memory, which is what a cut file lacks. */
-        if (!maps_itself(&paging, offset)) {
-            if (!paging.memory->cut || !has_its_release(paging.memory, text, offset))
-                return false;
+    /* Page tables made at boot lie at the end of memory, which is what a cut file lacks. */
+    if (sound && !ss_maps_itself(&paging, offset)) {
+        sound = memory->cut && has_its_release(memory, text, offset);
+        if (sound)
             machine->image = (struct ss_window){start, SS_MAX_IMAGE, offset};
-        }
-        machine->paging = paging;
+    } else if (sound && paging.fixed.count) {
+        sound = has_its_release(memory, text, offset); /* such mappings prove nothing */
     }
-    image->text = start;
-    return (image->vmcoreinfo = strdup(text));
+    free(sound ? machine->paging.fixed.at : paging.fixed.at);
+    if (sound)
+        machine->paging = paging;
+    return sound;
 }
 
-static struct ss_paging paging_from_registers(struct ss_memory *memory)
+bool ss_adopt_vmcoreinfo(struct ss_image *image, const char *text)
 {
-    static const unsigned arm64_page_shifts[] = {0, 14, 12, 16};
-    uint64_t mode = memory->paging_mode;
+    uint64_t start;
 
-    if (memory->arch == SS_X86_64)
-        return (struct ss_paging){memory, memory->page_table & ((1ULL << 52) - SMALLEST_PAGE),
-                                  .page_shift = 12,
-                                  .address_bits = mode & X86_FIVE_LEVELS ? 57 : 48};
-    return (struct ss_paging){memory, memory->page_table & ((1ULL << 48) - 2),
-                              .page_shift = arm64_page_shifts[mode >> 30 & 3],
-                              .address_bits = 64 - (mode >> 16 & 63)};
+    if (!ss_vmcoreinfo_number(text, "SYMBOL(_stext)", &start) ||
+        (image->machine && !adopt_paging(image->machine, text, start)))
+        return false;
+    image->text = start;
+    return (image->vmcoreinfo = strdup(text));
 }
 
 struct image_survey {
@@ -119,36 +72,26 @@ static bool survey_range(void *arg, const struct ss_paged_range *range)
     return true;
 }
 
-static struct image_survey survey_image(const struct ss_paging *paging)
-{
-    bool x86 = paging->memory->arch == SS_X86_64;
-    struct image_survey survey = {0};
-
-    if (is_plausible(paging))
-        ss_each_mapping(paging, x86 ? X86_IMAGE_AREA : 0,
-                        x86 ? X86_IMAGE_AREA + X86_IMAGE_AREA_SIZE - 1 : UINT64_MAX, survey_range,
-                        &survey);
-    return survey;
-}
-
-/* A CPU in user mode may be on tables that map little of the kernel. The full ones lie close by. */
+/* Of the tables that a CPU's registers lead to, those that map most of the image win. */
 static bool locate_by_registers(struct ss_image *image)
 {
     struct ss_memory *memory = image->machine->paging.memory;
-    struct ss_paging paging = paging_from_registers(memory);
-    bool x86 = memory->arch == SS_X86_64;
+    const struct ss_mmu *mmu = &memory->arch->mmu;
+    struct ss_paging paging = {memory};
     struct image_survey best = {0};
 
-    for (int tries = x86 ? 1 + !!(paging.root & X86_USER_TABLES) : ARM64_ROOTS;
-         memory->page_table && tries && (x86 || !best.text); tries--) {
-        struct image_survey survey = survey_image(&paging);
+    if (!memory->page_table || !mmu->from_registers)
+        return false;
+    for (unsigned candidate = 0; mmu->from_registers(&paging, candidate, best.text); candidate++) {
+        struct image_survey survey = {0};
 
+        ss_each_mapping(&paging, mmu->image_area, mmu->image_area + mmu->image_area_size - 1,
+                        survey_range, &survey);
         if (survey.text && survey.bytes > best.bytes) {
             best = survey;
             image->machine->paging = paging;
             image->text = survey.text;
         }
-        paging.root += x86 ? -X86_USER_TABLES : 1 << paging.page_shift;
     }
     return best.text;
 }
@@ -197,22 +140,24 @@ static bool is_readable(struct ss_source *source, uint64_t address)
 /* Without page tables, the text starts where reads begin to succeed. */
 static bool locate_by_probing(struct ss_image *image)
 {
+    struct ss_source *source = image->source;
+    const struct ss_mmu *mmu = &source->arch->mmu;
     const struct ss_thread *cpus;
 
-    if (image->source->arch == SS_X86_64) {
-        for (uint64_t offset = 0; !image->text && offset < X86_IMAGE_AREA_SIZE;
-             offset += X86_TEXT_ALIGN)
-            if (is_readable(image->source, X86_IMAGE_AREA + offset))
-                image->text = X86_IMAGE_AREA + offset;
+    for (uint64_t offset = 0; !image->text && offset < mmu->image_area_size;
+         offset += mmu->text_align)
+        if (is_readable(source, mmu->image_area + offset))
+            image->text = mmu->image_area + offset;
+    if (mmu->image_area_size)
         return image->text;
-    }
-    for (size_t count = ss_threads(image->source, &cpus), i = 0; i < count; i++) {
-        uint64_t pc = cpus[i].pc & -(uint64_t)ARM64_TEXT_ALIGN, start = pc;
+    for (size_t count = ss_threads(source, &cpus), i = 0; i < count; i++) {
+        uint64_t pc = cpus[i].pc & -(uint64_t)mmu->text_align, start = pc;
 
-        while (pc >> 63 && pc - start < SS_MAX_IMAGE &&
-               is_readable(image->source, start - ARM64_TEXT_ALIGN))
-            start -= ARM64_TEXT_ALIGN;
-        if (pc - start >= SMALLEST_TEXT || (pc >> 63 && !image->text))
+        if (!ss_is_kernel_address(source, pc))
+            continue;
+        while (pc - start < SS_MAX_IMAGE && is_readable(source, start - mmu->text_align))
+            start -= mmu->text_align;
+        if (pc - start >= SMALLEST_TEXT || !image->text)
             image->text = start;
     }
     return image->text;

@@ -69,7 +69,7 @@ static void read_layout(struct layout *layout, struct ss_types *types)
     layout->symtab = ss_field(types, "mod_kallsyms", "symtab");
     layout->num_symtab = ss_field(types, "mod_kallsyms", "num_symtab");
     layout->strtab = ss_field(types, "mod_kallsyms", "strtab");
-    layout->areas = ss_field(types, "module", "mem");
+    layout->areas = ss_field(types, "module", "mem"); /* from Linux 6.4 */
     if (!layout->areas.exists) {
         area = "module_layout";
         layout->areas = ss_field(types, "module", "core_layout");
@@ -180,7 +180,10 @@ static void read_symbols(struct modules *self, struct module *module)
          i++) {
         struct module_symbol *added;
 
-        /* Those without a size are labels, such as arm64's marks between code and data. */
+        symbol.st_name = ss_word32(self->source, &symbol.st_name);
+        symbol.st_value = ss_word(self->source, &symbol.st_value);
+        symbol.st_size = ss_word(self->source, &symbol.st_size);
+        /* Those without a size are labels, such as the marks between code and data. */
         if (symbol.st_name && symbol.st_size && symbol.st_shndx != SHN_UNDEF &&
             (added = ss_vec_add(&module->symbols)))
             *added = (struct module_symbol){symbol.st_value, symbol.st_size,
@@ -207,7 +210,7 @@ static bool symbol_at(struct ss_symbols *symbols, uint64_t address, struct ss_sy
 {
     struct modules *self = self_of(symbols);
 
-    if (!(address >> 63))
+    if (!ss_is_kernel_address(self->source, address))
         return false;
     if (ss_symbol_at(self->image->symbols, address, symbol))
         return true;
@@ -238,13 +241,15 @@ static bool symbol_at(struct ss_symbols *symbols, uint64_t address, struct ss_sy
 /* Its note is loaded with the module, but older kernels keep no pointer to it. */
 static struct ss_build_id find_build_id(struct modules *self, const struct module *module)
 {
-    static const struct {
-        Elf64_Nhdr header;
+    struct {
+        uint32_t header[3];
         char name[4];
     } start = {{4, 20, NT_GNU_BUILD_ID}, "GNU"};
     struct ss_build_id id = {0};
     struct ss_bytes bytes;
 
+    for (size_t i = 0; i < SS_COUNT(start.header); i++)
+        start.header[i] = ss_word32(self->source, &start.header[i]);
     ss_vec_each(area, &self->areas) {
         if (*id.text || area->module != module ||
             !ss_bytes_fetch(&bytes, self->source, area->start, area->end - area->start))

@@ -60,20 +60,24 @@ static bool visit_entry(struct sysfs *sysfs, uint64_t node)
 /* Each node must name its parent, so the walk cannot loop. */
 static bool walk_tree(struct sysfs *sysfs, uint64_t rb, uint64_t parent, unsigned depth)
 {
-    struct {
-        uint64_t parent_and_colour, right, left;
-    } node;
+    enum {
+        PARENT_AND_COLOUR,
+        RIGHT,
+        LEFT
+    };
+    uint64_t node[3];
 
     if (!rb)
         return true;
     if (depth > MAX_DEPTH || ++sysfs->entries > MAX_ENTRIES ||
-        !ss_read(sysfs->host->source, rb, &node, sizeof(node)) ||
-        (node.parent_and_colour & ~3ULL) != parent || (node.left && node.left == node.right)) {
+        !ss_read_words(sysfs->host->source, rb, node, SS_COUNT(node)) ||
+        (node[PARENT_AND_COLOUR] & ~3ULL) != parent || (node[LEFT] && node[LEFT] == node[RIGHT])) {
         sysfs->broken = true;
         return true;
     }
-    return walk_tree(sysfs, node.left, rb, depth + 1) &&
-           visit_entry(sysfs, rb - sysfs->rb.offset) && walk_tree(sysfs, node.right, rb, depth + 1);
+    return walk_tree(sysfs, node[LEFT], rb, depth + 1) &&
+           visit_entry(sysfs, rb - sysfs->rb.offset) &&
+           walk_tree(sysfs, node[RIGHT], rb, depth + 1);
 }
 
 static bool take_kset_from_slab(void *arg, const struct ss_page *page, const void *descriptor)

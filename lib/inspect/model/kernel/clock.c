@@ -23,7 +23,7 @@ static bool find_pointer(void *arg, const struct ss_paged_range *range)
     uint64_t words[512];
 
     for (uint64_t done = 0; range->writable && done < range->bytes; done += sizeof(words)) {
-        if (!ss_read(search->image->source, range->address + done, words, sizeof(words)))
+        if (!ss_read_words(search->image->source, range->address + done, words, SS_COUNT(words)))
             break;
         for (size_t i = 0; i < SS_COUNT(words); i++)
             if (words[i] == search->reader) {

@@ -55,7 +55,7 @@ static bool is_cpu(const struct recovery *recovery, uint64_t offsets, uint64_t c
     struct ss_source *source = recovery->kernel->host.source;
     uint64_t pair[2], word;
 
-    if (!ss_read(source, offsets + 8 * cpu, pair, sizeof(pair)))
+    if (!ss_read_words(source, offsets + 8 * cpu, pair, 2))
         return false;
     if (ss_read64(source, recovery->run_queues + pair[0] + recovery->cpu.offset, &word))
         return is_run_queue(recovery, recovery->run_queues + pair[0], cpu);
@@ -96,7 +96,7 @@ bool ss_read_cpus(struct ss_kernel *kernel)
     uint64_t offsets = ss_find_variable(&kernel->image, "__per_cpu_offset", USER_OF_RUN_QUEUES,
                                         is_offsets, &recovery);
     uint64_t count = count_cpus(&recovery, offsets), mask;
-    uint8_t possible[SS_MAX_CPUS / 8];
+    uint64_t possible[SS_MAX_CPUS / 64];
 
     if (!within_limit(kernel, count, "CPUs", SS_MAX_CPUS))
         return false;
@@ -108,17 +108,19 @@ bool ss_read_cpus(struct ss_kernel *kernel)
         return ss_no_memory(host->log);
 
     /* A kernel for one CPU has no offsets, and no calls to other CPUs. */
-    bool known = offsets ? ss_read(host->source, offsets, kernel->cpu_offsets, 8 * count)
+    bool known = offsets ? ss_read_words(host->source, offsets, kernel->cpu_offsets, count)
                          : !ss_address_of(host->symbols, "smp_call_function_many", &mask);
 
     if (!known)
         ss_note(host->log, SS_NOTE_UNREADABLE,
                 "the per-CPU data cannot be found, so free objects that CPUs hold count as live");
-    if (!ss_address_of(host->symbols, "__cpu_possible_mask", &mask) ||
-        !ss_read(host->source, mask, possible, (count + 7) / 8))
+    /* The mask had the second name before Linux 4.5. */
+    if ((!ss_address_of(host->symbols, "__cpu_possible_mask", &mask) &&
+         !ss_address_of(host->symbols, "cpu_possible_bits", &mask)) ||
+        !ss_read_words(host->source, mask, possible, (count + 63) / 64))
         memset(possible, 0xff, sizeof(possible));
     for (uint64_t cpu = 0; known && cpu < count; cpu++)
-        kernel->cpu_possible[cpu] = possible[cpu / 8] >> cpu % 8 & 1;
+        kernel->cpu_possible[cpu] = possible[cpu / 64] >> cpu % 64 & 1;
     return true;
 }
 
@@ -133,12 +135,13 @@ uint64_t ss_kernel_percpu(struct ss_host *host, uint64_t pointer, unsigned cpu)
 static uint64_t count_online_nodes(const struct ss_image *image)
 {
     uint64_t size = ss_vmcoreinfo_or(image->vmcoreinfo, "SIZE(nodemask_t)", 0), count = 1;
-    uint8_t online[SS_MAX_NODES / 8] = {0};
+    uint64_t online[SS_MAX_NODES / 64] = {0};
 
-    if (ss_read(image->source, ss_vmcoreinfo_or(image->vmcoreinfo, "SYMBOL(node_online_map)", 0),
-                online, SS_MIN(size, sizeof(online))))
+    if (ss_read_words(image->source,
+                      ss_vmcoreinfo_or(image->vmcoreinfo, "SYMBOL(node_online_map)", 0), online,
+                      SS_MIN(size, sizeof(online)) / 8))
         for (uint64_t node = 0; node < SS_MAX_NODES; node++)
-            if (online[node / 8] >> node % 8 & 1)
+            if (online[node / 64] >> node % 64 & 1)
                 count = node + 1;
     return count;
 }

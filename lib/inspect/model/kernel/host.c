@@ -39,6 +39,7 @@ static bool holds_stacks(void *arg, uint64_t pools)
 
 static void find_depot(struct ss_kernel *kernel)
 {
+    /* The pools were called slabs before Linux 6.3. */
     static const char *const variables_and_users[][2] = {{"stack_pools", "depot_fetch_stack"},
                                                          {"stack_slabs", "stack_depot_fetch"}};
 
@@ -97,7 +98,7 @@ static bool read_page_size(struct ss_kernel *kernel)
     const struct ss_image *image = &kernel->image;
     uint64_t size = image->machine ? 1U << image->machine->paging.page_shift
                                    : ss_vmcoreinfo_or(image->vmcoreinfo, "PAGESIZE",
-                                                      image->source->arch == SS_X86_64 ? 4096 : 0);
+                                                      image->source->arch->page_size);
 
     if (size != 4096 && size != 16384 && size != 65536)
         return ss_image_lacks(image, "a page size", "the kernel needs VMCOREINFO");
@@ -110,13 +111,14 @@ static bool describe_host(struct ss_kernel *kernel)
 {
     struct ss_host *host = &kernel->host;
     struct ss_image *image = &kernel->image;
+    /* Slabs have had a struct of their own since Linux 5.17. */
     bool has_own_struct = ss_field(image->types, "slab", "slab_cache").exists ||
                           ss_field(image->types, "slab", "units").exists;
 
     host->types = image->types;
     host->identity = image->release;
     host->slab_type = has_own_struct ? "slab" : "page";
-    host->tag_mask = ss_tag_mask(image->source->arch);
+    host->tag_mask = image->source->arch->tag_mask;
     host->symbols = ss_kernel_symbols(image);
     if (!image->names_variables)
         ss_note(host->log, SS_NOTE_INFO,
@@ -163,6 +165,7 @@ static struct ss_host *open_kernel(struct ss_source *source, struct ss_machine *
     }
     *kernel = (struct ss_kernel){.host = {&ops, source->log, source, .is_kernel = true},
                                  .image = {source->log, origin, source, machine},
+                                 .part_pages = SS_PART_PAGES,
                                  .lock = PTHREAD_MUTEX_INITIALIZER};
     if (!ss_locate_kernel(&kernel->image) || !ss_identify_kernel(&kernel->image, debug_file) ||
         !read_page_size(kernel) || !describe_host(kernel) || !ss_read_page_layout(kernel) ||

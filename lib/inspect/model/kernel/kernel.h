@@ -5,10 +5,26 @@
 #include "knowledge/kernel/image.h"
 #include "model/depot.h"
 
-/* A test of 32 bits of a struct page. */
+/* A test of 32 bits of a struct page. It is in the target's byte order, so a scan swaps nothing. */
 struct ss_page_mark {
     uint32_t offset, mask, value;
 };
+
+/* The test of the low 32 bits of a field of 4 or 8 bytes. */
+static inline struct ss_page_mark ss_page_mark_of(struct ss_field field, uint32_t mask,
+                                                  uint32_t value)
+{
+    return (struct ss_page_mark){field.offset +
+                                     (ss_is_big_endian(field.swapped) && field.size >= 8 ? 4 : 0),
+                                 field.swapped ? __builtin_bswap32(mask) : mask,
+                                 field.swapped ? __builtin_bswap32(value) : value};
+}
+
+/* The offset of a number's least significant byte. */
+static inline uint32_t ss_low_byte(struct ss_field field)
+{
+    return field.offset + (ss_is_big_endian(field.swapped) && field.size ? field.size - 1 : 0);
+}
 
 struct ss_page_layout {
     uint32_t size;
@@ -34,7 +50,8 @@ struct ss_kernel {
 
     struct ss_page_layout page;
     SS_VEC(struct ss_section) sections;
-    bool sections_lost; /* so `sections` is a guess, and may be empty */
+    uint32_t part_pages; /* in each part of the scan; every section is a multiple of it */
+    bool sections_lost;  /* so `sections` is a guess, and may be empty */
     uint64_t direct_base;
     struct ss_kfence kfence;
 
@@ -71,7 +88,7 @@ bool ss_read_nodes(struct ss_kernel *kernel);
 void ss_find_kfence(struct ss_kernel *kernel);
 
 enum {
-    SS_PART_PAGES = 8192, /* in each part of the scan; every section is a multiple of it */
+    SS_PART_PAGES = 8192, /* the most in one part of the scan */
     SS_MAX_PAGE_STRUCT = 256,
 };
 

@@ -114,7 +114,7 @@ static void read_track(struct ss_source *source, const struct layout *layout, ui
     uint64_t milliseconds = get(source, address, layout->nanoseconds) / 1000000;
 
     depth = SS_MIN(depth, SS_MIN(layout->frames.size / 8, (uint32_t)SS_MAX_FRAMES));
-    if (!depth || !ss_read(source, address + layout->frames.offset, track->frames, 8 * depth))
+    if (!depth || !ss_read_words(source, address + layout->frames.offset, track->frames, depth))
         return;
     track->depth = depth;
     track->caller = track->frames[0];

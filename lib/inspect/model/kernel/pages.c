@@ -1,4 +1,11 @@
-/* Page descriptors. A full slab is on no list, so only a look at each of them finds every slab. */
+/*
+ * Page descriptors. A full slab is on no list, so only a look at each of them finds every slab.
+ *
+ * A machine has 262,144 of them for each GiB, and most are no slab's. So the scan takes them in
+ * parts, which threads share out, reads a part in place where the source allows it, and decides
+ * by one masked comparison that was worked out beforehand. A slab of several pages is marked only
+ * in its head. Its tails reuse those words, and are told apart by a mark of their own.
+ */
 #include "base/search.h"
 #include "model/kernel/kernel.h"
 #include "model/kernel/memory.h"
@@ -29,7 +36,7 @@ static const struct ss_section *section_of_part(const struct ss_kernel *kernel, 
     size_t each = kernel->host.scan_parts / kernel->sections.count;
     const struct ss_section *section = &kernel->sections.at[part / each];
 
-    *first_pfn = section->first_pfn + part % each * SS_PART_PAGES;
+    *first_pfn = section->first_pfn + part % each * kernel->part_pages;
     return section;
 }
 
@@ -50,7 +57,7 @@ static bool visit_copies(struct ss_kernel *kernel, uint64_t map, uint64_t pfn, u
     struct ss_source *source = kernel->host.source;
     size_t size = kernel->page.size;
 
-    for (uint64_t end = pfn + SS_PART_PAGES; pfn < end;) {
+    for (uint64_t end = pfn + kernel->part_pages; pfn < end;) {
         size_t wanted = SS_MIN(end - pfn, (uint64_t)COPIED_RUN);
         size_t count = source->ops->read(source, map + pfn * size, copy, wanted * size) / size;
 
@@ -74,10 +81,11 @@ bool ss_kernel_each_descriptors(struct ss_host *host, size_t part, ss_descriptor
     size_t size = kernel->page.size;
     uint64_t pfn, map = section_of_part(kernel, part, &pfn)->map;
     const void *in_place =
-        source->ops->map ? source->ops->map(source, map + pfn * size, SS_PART_PAGES * size) : NULL;
+        source->ops->map ? source->ops->map(source, map + pfn * size, kernel->part_pages * size)
+                         : NULL;
 
     if (in_place)
-        return visit(arg, pfn, SS_PART_PAGES, in_place);
+        return visit(arg, pfn, kernel->part_pages, in_place);
 
     uint8_t *copy = malloc(COPIED_RUN * size);
     bool done = copy ? visit_copies(kernel, map, pfn, copy, visit, arg) : ss_no_memory(host->log);
@@ -143,7 +151,7 @@ uint64_t ss_kernel_free_pages(struct ss_host *host, const void *descriptor)
     const struct ss_page_layout *layout = &ss_kernel_of(host)->page;
     uint64_t order = ss_get(layout->buddy_order, descriptor);
 
-    /* In older kernels a slab's counters share the word with the mark. */
+    /* Before Linux 6.10 a slab's counters share the word with the mark. */
     if (!has_mark(descriptor, layout->buddy) || has_mark(descriptor, layout->slab) ||
         has_mark(descriptor, layout->tail) || order > MAX_BUDDY_ORDER)
         return 0;
@@ -161,12 +169,12 @@ static bool read_descriptor(const struct ss_kernel *kernel, uint64_t map, uint64
             ss_read(kernel->host.source, map + (pfn + 1) * size, descriptor + size, size));
 }
 
-/* A tail has the address of its head, or in newer kernels a mask that makes it from its own. */
+/* A tail has the address of its head, or from Linux 7.1 a mask that makes it from its own. */
 static uint64_t head_of(const struct ss_kernel *kernel, uint64_t map, uint64_t pfn,
                         const uint8_t *descriptor)
 {
     uint64_t size = kernel->page.size, address = map + pfn * size;
-    uint64_t link = ss_load64(descriptor + kernel->page.link_offset);
+    uint64_t link = ss_word(kernel->host.source, descriptor + kernel->page.link_offset);
     uint64_t back = (address - (link - 1)) / size;
 
     if (back >> MAX_ORDER)
@@ -196,13 +204,16 @@ void ss_kernel_page_at(struct ss_host *host, uint64_t address, struct ss_page *p
 {
     struct ss_kernel *kernel = ss_kernel_of(host);
     const struct ss_page_layout *layout = &kernel->page;
-    uint64_t untagged = address >> 55 & 1 ? address | host->tag_mask : address;
+    /* The bit below a tag tells the kernel's addresses from a process's. */
+    uint64_t untagged =
+        address & host->tag_mask >> 1 & ~host->tag_mask ? address | host->tag_mask : address;
     uint64_t pfn = (untagged - kernel->direct_base) >> kernel->page_shift;
     const struct ss_section *section = ss_vec_around(&kernel->sections, pfn);
     uint8_t descriptor[2 * SS_MAX_PAGE_STRUCT];
 
-    *page = (struct ss_page){kernel->sections_lost && address >> 63 ? SS_PAGE_UNREADABLE
-                                                                    : SS_PAGE_NONE};
+    *page = (struct ss_page){kernel->sections_lost && ss_is_kernel_address(host->source, address)
+                                 ? SS_PAGE_UNREADABLE
+                                 : SS_PAGE_NONE};
     if (!section)
         return;
     *page = block_at(kernel, is_guarded(kernel, untagged) ? SS_PAGE_GUARDED : SS_PAGE_UNREADABLE,

@@ -6,16 +6,10 @@ enum {
     MAX_FRAMES = 128,
     STACK_SIZE = 16384,
     ORC_SIZE = 6,
-    CALL_OPCODE = 0xe8,
-    CALL_SIZE = 5,
     MAX_FRAME_SIZE = 1024,
     /* The two bases that have had one number in all kernels. */
     ORC_BP = 4,
     ORC_SP_INDIRECT = 9,
-    /* Offsets in x86-64's struct pt_regs, which ends with the frame that the CPU pushes. */
-    REGS_BP = 32,
-    REGS_CPU_FRAME = 128,
-    CPU_FRAME_SP = 24,
 };
 
 struct orc_table {
@@ -23,7 +17,7 @@ struct orc_table {
 };
 
 struct orc_entry {
-    int16_t sp_offset, bp_offset;
+    uint16_t sp_offset, bp_offset;
     uint32_t bits; /* the kernel's has 16 */
 };
 
@@ -80,7 +74,8 @@ static bool open_orc(struct ss_kernel *kernel, struct orc *orc)
     uint64_t end, function;
 
     *orc = (struct orc){kernel};
-    if (!ss_address_of(host->symbols, "__start_orc_unwind_ip", &orc->vmlinux.addresses) ||
+    if (!host->source->arch->unwinding.callee ||
+        !ss_address_of(host->symbols, "__start_orc_unwind_ip", &orc->vmlinux.addresses) ||
         !ss_address_of(host->symbols, "__stop_orc_unwind_ip", &end) ||
         !ss_address_of(host->symbols, "__start_orc_unwind", &orc->vmlinux.entries) ||
         !ss_address_of(host->symbols, "kfree", &function) ||
@@ -90,7 +85,7 @@ static bool open_orc(struct ss_kernel *kernel, struct orc *orc)
     orc->sp_base = ss_field(host->types, "orc_entry", "sp_reg");
     orc->bp_base = ss_field(host->types, "orc_entry", "bp_reg");
     orc->type = ss_field(host->types, "orc_entry", "type");
-    if (!find_entry(orc, function, &entry) || entry.sp_offset != 8)
+    if (!find_entry(orc, function, &entry) || ss_word16(host->source, &entry.sp_offset) != 8)
         return false;
     orc->stack_pointer = ss_get(orc->sp_base, &entry);
     orc->previous_stack_pointer = orc->stack_pointer > ORC_BP ? 1 : 8;
@@ -115,34 +110,27 @@ static bool step_by_orc(const struct orc *orc, struct ss_frame *frame)
     else if (base != orc->stack_pointer &&
              (base != ORC_SP_INDIRECT || !ss_read64(source, frame->sp, &top)))
         return false;
-    next.sp = top += entry.sp_offset;
+    next.sp = top += (int16_t)ss_word16(source, &entry.sp_offset);
     if (type == orc->call) {
-        if (!ss_read64(source, top - 8, &next.pc) || !(next.pc >> 63))
+        if (!ss_read64(source, top - 8, &next.pc) || !ss_is_kernel_address(source, next.pc))
             return false;
         next.pc--;
     } else {
         /* An interrupt: all registers were saved, or so far only what the CPU pushes. */
-        bool whole = type == orc->call + 1;
-        uint64_t pushed = top + (whole ? REGS_CPU_FRAME : 0);
+        const struct ss_frame *saved = &source->arch->unwinding.saved;
 
-        if (!ss_read64(source, pushed, &next.pc) ||
-            !ss_read64(source, pushed + CPU_FRAME_SP, &next.sp) ||
-            (whole && !ss_read64(source, top + REGS_BP, &next.fp)))
+        if (type == orc->call + 1 ? !ss_frame_from_registers(&orc->kernel->image, top, &next)
+                                  : !ss_read64(source, top, &next.pc) ||
+                                        !ss_read64(source, top + saved->sp - saved->pc, &next.sp))
             return false;
     }
     base = ss_get(orc->bp_base, &entry);
     if (base == orc->previous_stack_pointer || base == ORC_BP)
-        ss_read64(source, (base == ORC_BP ? frame->fp : top) + entry.bp_offset, &next.fp);
+        ss_read64(source,
+                  (base == ORC_BP ? frame->fp : top) + (int16_t)ss_word16(source, &entry.bp_offset),
+                  &next.fp);
     *frame = next;
     return true;
-}
-
-static bool returns_from(struct ss_source *source, uint64_t address, uint64_t function)
-{
-    uint8_t call[CALL_SIZE];
-
-    return ss_read(source, address - CALL_SIZE, call, CALL_SIZE) && call[0] == CALL_OPCODE &&
-           address + (int32_t)ss_load32(call + 1) == function;
 }
 
 /*
@@ -151,16 +139,17 @@ static bool returns_from(struct ss_source *source, uint64_t address, uint64_t fu
  */
 static bool step_by_search(struct ss_kernel *kernel, struct ss_frame *frame)
 {
+    struct ss_source *source = kernel->host.source;
     struct ss_symbol function;
     uint64_t word;
 
     if (!ss_symbol_at(kernel->image.symbols, frame->pc, &function))
         return false;
-    for (uint64_t at = frame->sp;
-         at - frame->sp < MAX_FRAME_SIZE && ss_read64(kernel->host.source, at, &word); at += 8)
+    for (uint64_t at = frame->sp; at - frame->sp < MAX_FRAME_SIZE && ss_read64(source, at, &word);
+         at += 8)
         if (strstr(function.name, "_thunk")
-                ? word >> 63
-                : returns_from(kernel->host.source, word, function.address)) {
+                ? ss_is_kernel_address(source, word)
+                : source->arch->unwinding.callee(&kernel->image, word) == function.address) {
             frame->pc = word - 1;
             frame->sp = at + 8;
             return true;
@@ -168,18 +157,48 @@ static bool step_by_search(struct ss_kernel *kernel, struct ss_frame *frame)
     return false;
 }
 
-static bool step_by_frame_pointer(struct ss_kernel *kernel, struct ss_frame *frame)
+/* A step counts if it leads to a function, or out of the kernel. */
+static bool step_by_chain(struct ss_kernel *kernel, struct ss_frame *frame)
 {
+    struct ss_frame next = *frame;
     struct ss_symbol symbol;
-    uint64_t record[2];
 
-    if (frame->fp % 8 || !ss_read(kernel->host.source, frame->fp, record, sizeof(record)) ||
-        !ss_symbol_at(kernel->host.symbols, ss_code_address(kernel, record[1]) - 1, &symbol) ||
-        !symbol.is_function)
+    if (!kernel->host.source->arch->unwinding.step(&kernel->image, &next) ||
+        (next.pc && (!ss_symbol_at(kernel->host.symbols, next.pc, &symbol) || !symbol.is_function)))
         return false;
-    *frame = (struct ss_frame){ss_code_address(kernel, record[1]) - 1, frame->fp + sizeof(record),
-                               record[0]};
+    *frame = next;
     return true;
+}
+
+bool ss_cpu_frame(struct ss_kernel *kernel, const struct ss_thread *cpu, struct ss_frame *frame)
+{
+    const struct ss_source *source = kernel->host.source;
+    const struct ss_register_set *set = &source->arch->registers;
+
+    *frame = (struct ss_frame){cpu->pc, cpu->sp, cpu->registers[set->fp],
+                               set->link ? ss_code_address(kernel, cpu->registers[set->link]) : 0};
+    return ss_is_kernel_address(source, cpu->pc) && !(cpu->registers[set->mode] & set->user_bit);
+}
+
+bool ss_task_frame(struct ss_kernel *kernel, uint64_t task, struct ss_frame *frame)
+{
+    *frame = (struct ss_frame){0};
+    return kernel->host.source->arch->unwinding.task_frame(&kernel->image, task, frame);
+}
+
+bool ss_each_frame(struct ss_kernel *kernel, struct ss_frame *frame, ss_frame_fn *visit, void *arg)
+{
+    struct orc orc;
+    bool has_orc = open_orc(kernel, &orc);
+
+    for (int depth = 0; depth < MAX_FRAMES; depth++) {
+        if (!ss_is_kernel_address(kernel->host.source, frame->pc) || !visit(arg, frame))
+            return true;
+        if (has_orc ? !step_by_orc(&orc, frame) && !step_by_search(kernel, frame)
+                    : !step_by_chain(kernel, frame))
+            break;
+    }
+    return false;
 }
 
 /* Beyond the idle loop lies only what was left behind at boot. */
@@ -198,19 +217,25 @@ static bool any_word(struct ss_kernel *kernel, uint64_t sp, ss_code_fn *wanted)
     return false;
 }
 
+struct search {
+    struct ss_kernel *kernel;
+    ss_code_fn *wanted;
+    bool found;
+};
+
+static bool check_frame(void *arg, const struct ss_frame *frame)
+{
+    struct search *search = arg;
+
+    search->found = search->wanted(search->kernel, frame->pc) ||
+                    (frame->link && search->wanted(search->kernel, frame->link));
+    return !search->found;
+}
+
 bool ss_any_frame(struct ss_kernel *kernel, struct ss_frame frame, ss_code_fn *wanted)
 {
-    struct orc orc;
-    bool has_orc = open_orc(kernel, &orc);
+    struct search search = {kernel, wanted};
 
-    for (int depth = 0; depth < MAX_FRAMES; depth++) {
-        if (!(frame.pc >> 63))
-            return false; /* user mode */
-        if (wanted(kernel, frame.pc))
-            return true;
-        if (has_orc ? !step_by_orc(&orc, &frame) && !step_by_search(kernel, &frame)
-                    : !step_by_frame_pointer(kernel, &frame))
-            break;
-    }
-    return any_word(kernel, frame.sp, wanted);
+    return ss_each_frame(kernel, &frame, check_frame, &search) ? search.found
+                                                               : any_word(kernel, frame.sp, wanted);
 }

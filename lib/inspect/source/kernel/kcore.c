@@ -16,7 +16,7 @@ struct kcore {
     struct ss_elf elf;
     /* The kernel copies through one buffer for each open file, so threads must not share one. */
     struct ss_pool pool;
-    int files[SS_MAX_WORKERS];
+    int files[SS_POOL_SIZE];
     size_t open_files;
 };
 

@@ -1,22 +1,43 @@
 #include "source/kernel/kdump.h"
 
+#include <stdio.h>
+
 #include "base/text.h"
 #include "source/elf_core.h"
-
-enum {
-    X86_64_STATUS_SIZE = 336,
-    ARM64_STATUS_SIZE = 392,
-};
 
 struct headers {
     struct ss_kdump_header main;
     struct ss_kdump_subheader sub;
+    bool swapped;
 };
 
 static bool cut_in(const struct ss_dump *dump, const char *part)
 {
     return ss_fail(dump->log, "%s is cut off in its %s, at %zu bytes; copy it again", dump->path,
                    part, dump->file_size);
+}
+
+static void swap_main(struct ss_kdump_header *main)
+{
+    uint32_t *numbers[] = {
+        (uint32_t *)&main->version, &main->status, &main->block_size, &main->subheader_blocks,
+        &main->bitmap_blocks,       &main->pages,  &main->cpus};
+
+    for (size_t i = 0; i < SS_COUNT(numbers); i++)
+        *numbers[i] = __builtin_bswap32(*numbers[i]);
+}
+
+static void swap_sub(struct ss_kdump_subheader *sub)
+{
+    uint64_t *numbers[] = {
+        &sub->phys_base,       &sub->old_range[0], &sub->old_range[1], &sub->vmcoreinfo_offset,
+        &sub->vmcoreinfo_size, &sub->notes_offset, &sub->notes_size,   &sub->first_pfn,
+        &sub->end_pfn,         &sub->pages};
+
+    for (size_t i = 0; i < SS_COUNT(numbers); i++)
+        *numbers[i] = __builtin_bswap64(*numbers[i]);
+    sub->level = __builtin_bswap32(sub->level);
+    sub->split = __builtin_bswap32(sub->split);
 }
 
 static bool read_headers(const struct ss_dump *dump, struct headers *headers)
@@ -26,11 +47,14 @@ static bool read_headers(const struct ss_dump *dump, struct headers *headers)
 
     if (ss_extents_read(&dump->content, 0, main, sizeof(*main)) < sizeof(*main))
         return cut_in(dump, "header");
+    /* The version is a small number, so it shows the byte order. */
+    if ((headers->swapped = !(main->version & 0xffffff)))
+        swap_main(main);
     if (main->version < 4 || main->version > 255 ||
         (main->block_size != 4096 && main->block_size != 16384 && main->block_size != 65536) ||
         !main->subheader_blocks || main->bitmap_blocks < 2)
         return ss_fail(dump->log,
-                       "%s has a damaged header, or is no dump of x86-64 or arm64 "
+                       "%s has a damaged header, or is no dump of a 64-bit machine "
                        "(kdump version %d, blocks of %u bytes)",
                        dump->path, main->version, main->block_size);
 
@@ -38,6 +62,8 @@ static bool read_headers(const struct ss_dump *dump, struct headers *headers)
 
     if (ss_extents_read(&dump->content, main->block_size, sub, size) < size)
         return cut_in(dump, "header");
+    if (headers->swapped)
+        swap_sub(sub);
     if (main->version < 6) {
         sub->pages = main->pages;
         sub->first_pfn = sub->old_range[0];
@@ -46,22 +72,32 @@ static bool read_headers(const struct ss_dump *dump, struct headers *headers)
     return true;
 }
 
+/* Where two machines have registers of one size, the byte order tells them apart. */
+static const struct ss_arch *arch_of_status(const struct ss_elf_note *note)
+{
+    const struct ss_arch *found = NULL;
+
+    for (const struct ss_arch *const *arch = ss_archs; *arch; arch++)
+        if (note->size == (*arch)->registers.status_size &&
+            (!found || note->swapped == ss_is_swapped(*arch)))
+            found = *arch;
+    return found;
+}
+
 /* QEMU names no machine, but the size of a CPU's registers tells. */
 static bool find_arch(struct ss_memory *memory, const struct ss_dump *dump,
                       const struct ss_kdump_header *header, const void *notes, size_t size)
 {
-    bool x86_64 = !strncmp(header->machine, "x86_64", sizeof(header->machine));
-    bool arm64 = !strncmp(header->machine, "aarch64", sizeof(header->machine));
+    char name[sizeof(header->machine)];
     struct ss_elf_note note;
 
-    for (size_t offset = 0; !x86_64 && !arm64 && ss_next_note(notes, size, &offset, &note);) {
-        x86_64 = note.type == NT_PRSTATUS && note.size == X86_64_STATUS_SIZE;
-        arm64 = note.type == NT_PRSTATUS && note.size == ARM64_STATUS_SIZE;
-    }
-    memory->arch = arm64 ? SS_ARM64 : SS_X86_64;
-    return x86_64 || arm64 ||
-           ss_fail(dump->log, "%s is a dump of the machine \"%.64s\"; x86-64 and arm64 can be read",
-                   dump->path, header->machine);
+    snprintf(name, sizeof(name), "%.64s", header->machine);
+    memory->arch = ss_arch_named(name);
+    for (size_t offset = 0; !memory->arch && ss_next_note(notes, size, &offset, &note);)
+        if (note.type == NT_PRSTATUS)
+            memory->arch = arch_of_status(&note);
+    return memory->arch || ss_fail(dump->log, "%s is a dump of the machine \"%s\"; %s can be read",
+                                   dump->path, name, ss_list_archs().text);
 }
 
 static bool read_notes(struct ss_memory *memory, const struct ss_dump *dump,
@@ -100,6 +136,8 @@ static bool read_bitmap(struct ss_kdump *kdump, const struct ss_dump *dump,
         return ss_no_memory(dump->log);
     /* A page whose bit is lost is missing, and so are all behind it. */
     size = ss_extents_read(&dump->content, start + both / 2, kdump->stored, size);
+    for (uint64_t i = 0; BYTE_ORDER == BIG_ENDIAN && i < words; i++)
+        kdump->stored[i] = le64toh(kdump->stored[i]);
     kdump->pages = SS_MIN(kdump->pages, size * 8);
     return size || cut_in(dump, "bitmap of pages");
 }
@@ -171,6 +209,8 @@ static bool load(struct ss_kdump *kdump, struct ss_dump *dump)
     if (headers.sub.split)
         keep_own_pages(kdump, dump, &headers.sub);
     kdump->memory.fewer_descriptors = headers.main.status & SS_KDUMP_FEWER_DESCRIPTORS;
+    kdump->memory.swapped_file = headers.swapped;
+    kdump->memory.image_base = headers.sub.phys_base;
     kdump->page_size = headers.main.block_size;
     kdump->content = dump->content;
     dump->content = (ss_extents){0};

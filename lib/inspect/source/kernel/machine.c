@@ -16,12 +16,12 @@ static uint64_t through_window(const struct ss_window *window, uint64_t address,
 uint64_t ss_machine_translate(const struct ss_machine *machine, uint64_t address,
                               uint64_t *physical)
 {
-    address |= ss_tag_mask(machine->source.arch);
+    address |= machine->source.arch->tag_mask;
 
     uint64_t bytes = through_window(&machine->direct, address, physical)
                          ?: through_window(&machine->image, address, physical);
 
-    if (bytes || !machine->paging.address_bits)
+    if (bytes || !machine->paging.levels)
         return bytes;
     return ss_translate(&machine->paging, address, physical);
 }
@@ -119,6 +119,7 @@ static void release(struct ss_source *source)
 static void destroy(struct ss_source *source)
 {
     ss_memory_destroy(machine_of(source)->paging.memory);
+    ss_vec_free(&machine_of(source)->paging.fixed);
     free(machine_of(source));
 }
 
@@ -148,6 +149,7 @@ struct ss_machine *ss_machine_create(struct ss_memory *memory)
                                          .log = memory->log,
                                          .kind = memory->kind,
                                          .arch = memory->arch,
+                                         .swapped = ss_is_swapped(memory->arch),
                                          .live = memory->live,
                                          .changing = memory->changing,
                                          .concurrent = memory->concurrent};

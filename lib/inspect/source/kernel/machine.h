@@ -24,10 +24,4 @@ struct ss_machine *ss_machine_create(struct ss_memory *memory);
 uint64_t ss_machine_translate(const struct ss_machine *machine, uint64_t address,
                               uint64_t *physical);
 
-/* The bits to set in a kernel pointer to undo its tag. */
-static inline uint64_t ss_tag_mask(enum ss_arch arch)
-{
-    return arch == SS_ARM64 ? 0xffULL << 56 : 0;
-}
-
 #endif

@@ -15,13 +15,7 @@ enum {
     UNMAP_PIECE = 64 << 20,
     MAX_COPY = 64 << 20,
     MAX_VMCOREINFO = 65536,
-    /* Offsets in the note in which QEMU keeps the state of an x86 CPU. */
-    QEMU_CR0 = 392,
-    QEMU_CR3 = 416,
-    QEMU_CR4 = 424,
 };
-
-static const uint64_t CR0_PAGING = 1U << 31;
 
 void *ss_dump_copy(const struct ss_dump *dump, uint64_t offset, uint64_t wanted, size_t *size)
 {
@@ -55,18 +49,11 @@ static bool take_cpu(struct ss_memory *memory, const struct ss_elf_note *note)
                        SS_MAX_CPUS);
     if (!(cpu = ss_vec_add(&memory->cpus)))
         return ss_no_memory(memory->log);
+    if (note->swapped != ss_is_swapped(memory->arch))
+        ss_thread_swap(&found, memory->arch);
     *cpu = found;
     cpu->id = memory->cpus.count - 1;
     return true;
-}
-
-static void take_control_registers(struct ss_memory *memory, const struct ss_elf_note *note)
-{
-    if (memory->arch != SS_X86_64 || memory->page_table || note->size < QEMU_CR4 + 8 ||
-        !(ss_load64(note->data + QEMU_CR0) & CR0_PAGING))
-        return;
-    memory->page_table = ss_load64(note->data + QEMU_CR3);
-    memory->paging_mode = ss_load64(note->data + QEMU_CR4);
 }
 
 bool ss_take_notes(struct ss_memory *memory, const void *notes, size_t size)
@@ -79,8 +66,8 @@ bool ss_take_notes(struct ss_memory *memory, const void *notes, size_t size)
             done = take_cpu(memory, &note);
         else if (!strcmp(note.name, "VMCOREINFO"))
             done = ss_take_vmcoreinfo(memory, note.data, note.size);
-        else if (!strcmp(note.name, "QEMU"))
-            take_control_registers(memory, &note);
+        else if (!strcmp(note.name, "QEMU") && memory->arch->mmu.take_note && !memory->page_table)
+            memory->arch->mmu.take_note(memory, &note);
     return done;
 }
 

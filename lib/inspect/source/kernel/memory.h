@@ -23,13 +23,15 @@ struct ss_memory {
     const struct ss_memory_ops *ops;
     struct ss_log *log;
     const char *kind; /* as in struct ss_source */
-    enum ss_arch arch;
+    const struct ss_arch *arch;
     bool live, changing, concurrent;
     bool cut;               /* the file ends early */
     bool fewer_descriptors; /* those of filtered pages were left out on purpose */
+    bool swapped_file;      /* its headers are not in this machine's byte order */
     char *vmcoreinfo;       /* or NULL */
     SS_VEC(struct ss_thread) cpus;
-    uint64_t page_table, paging_mode; /* CR3 and CR4, or TTBR1_EL1 and TCR_EL1, of a CPU; or 0 */
+    uint64_t page_table, paging_mode; /* a CPU's registers that struct ss_mmu names; or 0 */
+    uint64_t image_base; /* the physical address of mmu.image_area by the dump's header; or 0 */
     struct ss_mapped_file file;
     struct ss_source *debugger; /* has the CPUs in place of `cpus`, and must be held; or NULL */
 };

@@ -1,92 +1,84 @@
 #include "source/kernel/paging.h"
 
-enum {
-    PRESENT = 1 << 0,
-    X86_WRITABLE = 1 << 1,
-    X86_HUGE = 1 << 7,
-    X86_NO_EXECUTE_BIT = 63,
-    X86_ADDRESS_BITS = 52,
-    ARM64_TABLE_OR_PAGE = 1 << 1,
-    ARM64_READ_ONLY = 1 << 7,
-    ARM64_DIRTY_BIT = 51, /* Linux: writable, whatever the bit above says for now */
-    ARM64_NO_EXECUTE_BIT = 53,
-    ARM64_ADDRESS_BITS = 50,
-};
+#include "base/search.h"
 
-struct entry {
-    bool valid, is_table, writable, executable;
-    uint64_t physical;
-};
-
-/* Each level is known by its shift: an entry of it covers 1 << shift bytes. */
-static unsigned top_shift(const struct ss_paging *paging)
+bool ss_set_levels(struct ss_paging *paging, uint64_t address_bits, bool has_user_half)
 {
-    unsigned step = paging->page_shift - 3;
+    unsigned shift = paging->page_shift;
 
-    return paging->page_shift + (paging->address_bits - paging->page_shift - 1) / step * step;
+    if ((shift != 12 && shift != 14 && shift != 16) || address_bits < 36 || address_bits > 57)
+        return false;
+    for (paging->levels = 0; shift < address_bits; shift += paging->page_shift - 3)
+        paging->shifts[paging->levels++] = shift;
+    paging->shifts[paging->levels] = address_bits;
+    paging->first = -(1ULL << (address_bits - has_user_half));
+    return true;
 }
 
-static uint64_t entries_at(const struct ss_paging *paging, unsigned shift)
+static uint64_t entries_at(const struct ss_paging *paging, unsigned level)
 {
-    return 1ULL << SS_MIN(paging->page_shift - 3, paging->address_bits - shift);
+    return 1ULL << (paging->shifts[level + 1] - paging->shifts[level]);
 }
 
-static uint64_t bits_between(uint64_t word, unsigned low, unsigned high)
+/* The bits of an address that the tables look at. */
+static uint64_t root_mask(const struct ss_paging *paging)
 {
-    return word & ((1ULL << high) - 1) & -(1ULL << low);
+    return UINT64_MAX >> (64 - paging->shifts[paging->levels]);
 }
 
-static struct entry decode(const struct ss_paging *paging, uint64_t word, unsigned shift)
+static struct ss_table_entry decode(const struct ss_paging *paging, uint64_t word, uint64_t address,
+                                    unsigned level)
 {
-    bool last = shift == paging->page_shift, x86 = paging->memory->arch == SS_X86_64;
-    struct entry entry = {.valid = word & PRESENT};
+    const struct ss_mmu *mmu = &paging->memory->arch->mmu;
+    struct ss_table_entry entry =
+        mmu->decode(paging, mmu->big_endian ? be64toh(word) : le64toh(word), address, level);
 
-    if (x86) {
-        entry.is_table = !last && !(word & X86_HUGE);
-        entry.writable = word & X86_WRITABLE;
-        entry.executable = !(word >> X86_NO_EXECUTE_BIT);
-    } else {
-        entry.valid &= !last || word & ARM64_TABLE_OR_PAGE;
-        entry.is_table = !last && word & ARM64_TABLE_OR_PAGE;
-        entry.writable = !(word & ARM64_READ_ONLY) || word >> ARM64_DIRTY_BIT & 1;
-        entry.executable = !(word >> ARM64_NO_EXECUTE_BIT & 1);
-    }
-    entry.physical =
-        bits_between(word & ~paging->encrypted, entry.is_table ? paging->page_shift : shift,
-                     x86 ? X86_ADDRESS_BITS : ARM64_ADDRESS_BITS);
+    entry.is_table &= level > 0;
+    if (!entry.is_table)
+        entry.physical &= -(1ULL << paging->shifts[level]);
     return entry;
 }
 
-/* The root of x86-64 has the user's half too. */
-static uint64_t lowest_address(const struct ss_paging *paging)
+static bool look_up_fixed(const struct ss_paging *paging, uint64_t address, uint64_t *physical,
+                          uint64_t *bytes)
 {
-    return -(1ULL << (paging->address_bits - (paging->memory->arch == SS_X86_64)));
+    const struct ss_paged_range *ranges = paging->fixed.at;
+    size_t after = ss_count_up_to(ranges, paging->fixed.count, sizeof(*ranges), address);
+    uint64_t inside = after ? address - ranges[after - 1].address : 0;
+
+    if (!after || inside >= ranges[after - 1].bytes)
+        return false;
+    *physical = ranges[after - 1].physical + inside;
+    *bytes = ranges[after - 1].bytes - inside;
+    return true;
 }
 
 static enum ss_lookup look_up(const struct ss_paging *paging, uint64_t address, uint64_t *physical,
                               uint64_t *bytes)
 {
-    struct entry entry = {.is_table = true, .physical = paging->root};
-    unsigned shift = top_shift(paging);
+    struct ss_table_entry entry = {.is_table = true, .physical = paging->root};
+    unsigned level = paging->levels;
 
-    if (address < lowest_address(paging))
+    if (look_up_fixed(paging, address, physical, bytes))
+        return SS_MAPPED;
+    if (!level || address < paging->first || address > (paging->first | root_mask(paging)))
         return SS_UNMAPPED;
-    for (;; shift -= paging->page_shift - 3) {
-        uint64_t word, index = address >> shift & (entries_at(paging, shift) - 1);
+    while (entry.is_table) {
+        level--;
+
+        uint64_t word, index = address >> paging->shifts[level] & (entries_at(paging, level) - 1);
 
         if (!ss_memory_read(paging->memory, entry.physical + 8 * index, &word, sizeof(word)))
             return SS_TABLE_MISSING;
-        entry = decode(paging, word, shift);
+        entry = decode(paging, word, address, level);
         if (!entry.valid)
             return SS_UNMAPPED;
-        if (!entry.is_table)
-            break;
     }
 
-    uint64_t inside = address & ((1ULL << shift) - 1);
+    uint64_t size = 1ULL << paging->shifts[level], inside = address & (size - 1);
 
     *physical = entry.physical + inside;
-    *bytes = (1ULL << shift) - inside;
+    *bytes = size - inside;
     return SS_MAPPED;
 }
 
@@ -104,12 +96,20 @@ enum ss_lookup ss_look_up(const struct ss_paging *paging, uint64_t address)
     return look_up(paging, address, &physical, &bytes);
 }
 
+bool ss_maps_itself(const struct ss_paging *paging, uint64_t offset)
+{
+    uint64_t physical;
+
+    return ss_translate(paging, paging->root + offset, &physical) && physical == paging->root;
+}
+
 struct walk {
     const struct ss_paging *paging;
     uint64_t first, last;
     ss_mapping_fn *visit;
     void *arg;
     struct ss_paged_range pending;
+    size_t fixed_done;
     /* A table is walked once: KASAN and espfix use one many times, and a damaged one may loop. */
     uint64_t *seen;
     size_t seen_count, seen_room;
@@ -156,30 +156,49 @@ static bool add_range(struct walk *walk, struct ss_paged_range range)
     return true;
 }
 
-static bool walk_table(struct walk *walk, uint64_t table, uint64_t base, unsigned shift);
+static bool add_fixed_up_to(struct walk *walk, uint64_t address)
+{
+    const struct ss_paging *paging = walk->paging;
+
+    for (; walk->fixed_done < paging->fixed.count; walk->fixed_done++) {
+        const struct ss_paged_range *range = &paging->fixed.at[walk->fixed_done];
+
+        if (range->address > address)
+            break;
+        if (range->address + (range->bytes - 1) >= walk->first && !add_range(walk, *range))
+            return false;
+    }
+    return true;
+}
+
+static bool walk_table(struct walk *walk, uint64_t table, uint64_t base, unsigned level);
 
 static bool walk_entries(struct walk *walk, const uint64_t *words, size_t count, uint64_t base,
-                         unsigned shift)
+                         unsigned level)
 {
+    uint64_t bytes = 1ULL << walk->paging->shifts[level];
+    uint64_t first = SS_MAX(walk->first, walk->paging->first);
     bool done = true;
 
     for (size_t i = 0; done && i < count; i++) {
-        uint64_t address = base + ((uint64_t)i << shift), bytes = 1ULL << shift;
-        struct entry entry = decode(walk->paging, words[i], shift);
+        uint64_t address = base + i * bytes;
 
-        if (!entry.valid || address + (bytes - 1) < walk->first || address > walk->last)
+        if (address + (bytes - 1) < first || address > walk->last)
             continue;
-        if (entry.is_table)
-            done =
-                walk_table(walk, entry.physical, address, shift - (walk->paging->page_shift - 3));
-        else
-            done = add_range(walk, (struct ss_paged_range){address, entry.physical, bytes,
+
+        struct ss_table_entry entry = decode(walk->paging, words[i], address, level);
+
+        if (entry.valid && entry.is_table)
+            done = walk_table(walk, entry.physical, address, level - 1);
+        else if (entry.valid)
+            done = add_fixed_up_to(walk, address) &&
+                   add_range(walk, (struct ss_paged_range){address, entry.physical, bytes,
                                                            entry.writable, entry.executable});
     }
     return done;
 }
 
-static bool walk_table(struct walk *walk, uint64_t table, uint64_t base, unsigned shift)
+static bool walk_table(struct walk *walk, uint64_t table, uint64_t base, unsigned level)
 {
     struct ss_memory *memory = walk->paging->memory;
 
@@ -193,14 +212,14 @@ static bool walk_table(struct walk *walk, uint64_t table, uint64_t base, unsigne
     *seen = table + 1;
     walk->seen_count++;
 
-    size_t size = 8 * entries_at(walk->paging, shift);
+    size_t size = 8 * entries_at(walk->paging, level);
     uint64_t *words = malloc(size);
 
     if (!words)
         return ss_no_memory(memory->log);
 
     size_t got = memory->ops->read(memory, table, words, size);
-    bool done = walk_entries(walk, words, got / 8, base, shift);
+    bool done = walk_entries(walk, words, got / 8, base, level);
 
     if (got < size)
         ss_note(memory->log, SS_NOTE_UNREADABLE, "some of the kernel's page tables are missing");
@@ -211,10 +230,10 @@ static bool walk_table(struct walk *walk, uint64_t table, uint64_t base, unsigne
 bool ss_each_mapping(const struct ss_paging *paging, uint64_t first, uint64_t last,
                      ss_mapping_fn *visit, void *arg)
 {
-    struct walk walk = {paging, SS_MAX(first, lowest_address(paging)), last, visit, arg};
+    struct walk walk = {paging, first, last, visit, arg};
     bool done =
-        walk_table(&walk, paging->root, -(1ULL << paging->address_bits), top_shift(paging)) &&
-        (!walk.pending.bytes || visit(arg, &walk.pending));
+        walk_table(&walk, paging->root, paging->first & ~root_mask(paging), paging->levels - 1) &&
+        add_fixed_up_to(&walk, last) && (!walk.pending.bytes || visit(arg, &walk.pending));
 
     free(walk.seen);
     return done;

@@ -22,14 +22,14 @@ static const struct ss_memory_ops ops = {.read = read_ram, .deinit = deinit};
 static void read_paging_registers(struct ss_memory *memory,
                                   const struct slabscope_debugger *debugger)
 {
-    static const char *const names[][2] = {
-        [SS_X86_64] = {"cr3", "cr4"}, [SS_ARM64] = {"TTBR1_EL1", "TCR_EL1"}};
+    const struct ss_mmu *mmu = &memory->arch->mmu;
 
-    for (size_t cpu = 0; debugger->read_register && cpu < debugger->thread_count; cpu++)
-        if (debugger->read_register(debugger->arg, cpu, names[memory->arch][1],
-                                    &memory->paging_mode) &&
-            debugger->read_register(debugger->arg, cpu, names[memory->arch][0],
-                                    &memory->page_table) &&
+    if (!mmu->root_register || !debugger->read_register)
+        return;
+    for (size_t cpu = 0; cpu < debugger->thread_count; cpu++)
+        if ((!mmu->mode_register || debugger->read_register(debugger->arg, cpu, mmu->mode_register,
+                                                            &memory->paging_mode)) &&
+            debugger->read_register(debugger->arg, cpu, mmu->root_register, &memory->page_table) &&
             memory->page_table)
             return;
     memory->page_table = 0;

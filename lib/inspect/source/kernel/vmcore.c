@@ -52,6 +52,7 @@ static bool read_header(const struct ss_dump *dump, struct ss_elf *elf)
     if (whole)
         return ss_elf_read(dump->log, dump->path, whole, dump->file_size, elf);
     ss_extents_read(&dump->content, 0, &header, sizeof(header));
+    ss_elf_decode_header(&header);
 
     uint64_t wanted = header.e_phnum == PN_XNUM
                           ? UINT64_MAX
@@ -103,6 +104,7 @@ static bool take_load_segment(struct vmcore *vmcore, const struct ss_dump *dump,
 static bool take_segments(struct vmcore *vmcore, const struct ss_dump *dump,
                           const struct ss_elf *elf)
 {
+    const struct ss_mmu *mmu = &elf->arch->mmu;
     uint64_t promised = 0, stored = 0;
     unsigned note_segments = 0;
 
@@ -116,6 +118,8 @@ static bool take_segments(struct vmcore *vmcore, const struct ss_dump *dump,
         if (!take_load_segment(vmcore, dump, segment, &stored))
             return false;
         promised += segment->p_filesz;
+        if (segment->p_vaddr - mmu->image_area < mmu->image_area_size)
+            vmcore->memory.image_base = segment->p_paddr - (segment->p_vaddr - mmu->image_area);
     }
     vmcore->memory.cut = stored != promised || dump->cut;
     if (!stored)
@@ -139,7 +143,8 @@ struct ss_memory *ss_vmcore_open(struct ss_dump *dump)
     struct ss_memory *memory = vmcore ? &vmcore->memory : NULL;
 
     if (memory)
-        *memory = (struct ss_memory){&ops, dump->log, "vmcore", elf.arch, .concurrent = true};
+        *memory = (struct ss_memory){&ops,     dump->log,          "vmcore",
+                                     elf.arch, .concurrent = true, .swapped_file = elf.swapped};
     if (memory ? !take_segments(vmcore, dump, &elf) : !ss_no_memory(dump->log)) {
         ss_memory_destroy(memory);
         memory = NULL;

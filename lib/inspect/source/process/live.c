@@ -9,12 +9,6 @@
 #include "source/process/procfs.h"
 #include "source/process/tracer.h"
 
-#ifdef __aarch64__
-#define THIS_ARCH SS_ARM64
-#else
-#define THIS_ARCH SS_X86_64
-#endif
-
 struct live {
     struct ss_source source;
     struct ss_process *process;
@@ -199,6 +193,11 @@ static void read_name(struct live *live)
 
 bool ss_process_attach(struct ss_process *process, struct ss_log *log, pid_t pid)
 {
+    const struct ss_arch *arch = ss_host_arch();
+
+    if (!arch || !arch->process.has_libkmem)
+        return ss_fail(log, "libkmem does not run on this machine, so no process has its heap");
+
     struct live *live = calloc(1, sizeof(*live));
     char path[32], byte;
 
@@ -208,7 +207,7 @@ bool ss_process_attach(struct ss_process *process, struct ss_log *log, pid_t pid
         .ops = &ops,
         .log = log,
         .kind = "process",
-        .arch = THIS_ARCH,
+        .arch = arch,
         .page_size = getpagesize(),
         .live = true,
         .changing = true,
@@ -219,7 +218,7 @@ bool ss_process_attach(struct ss_process *process, struct ss_log *log, pid_t pid
     *process = (struct ss_process){.source = &live->source, .pid = pid, .refresh = refresh};
     snprintf(path, sizeof(path), "/proc/%d", pid);
     live->tracer = (struct ss_tracer){
-        .log = log, .arch = THIS_ARCH, .folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)};
+        .log = log, .arch = arch, .folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)};
     if (live->tracer.folder < 0 && errno == ENOENT)
         return ss_fail(log, "there is no process %d; `pgrep -a NAME` lists process ids", pid);
     if (live->tracer.folder < 0)

@@ -103,7 +103,7 @@ static bool await_stop(struct ss_tracer *tracer, pid_t tid, time_t deadline)
     }
 }
 
-static void read_registers(struct ss_thread *thread, enum ss_arch arch)
+static void read_registers(struct ss_thread *thread, const struct ss_arch *arch)
 {
     static const uintptr_t sets[] = {NT_PRSTATUS, NT_FPREGSET, NT_ARM_TLS};
     uint64_t buffer[128];

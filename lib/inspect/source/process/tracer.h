@@ -8,7 +8,7 @@
 
 struct ss_tracer {
     struct ss_log *log;
-    enum ss_arch arch;
+    const struct ss_arch *arch;
     int folder; /* /proc/PID */
 
     /* While it holds: */

@@ -1,0 +1,3 @@
+#include "knowledge/machines/machines.h"
+
+const struct ss_arch *const ss_archs[] = {&ss_x86_64, &ss_arm64, NULL};
