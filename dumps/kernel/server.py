@@ -102,7 +102,8 @@ def server(kernel: Kernel, folder: Path) -> None:
         for name in CHURN_DUMPS:
             guest.run("sleep 0.5")
             guest.save(name)
-        guest.run("echo 1 >/sys/fs/cgroup/system/churn/cgroup.kill; wait")
+        guest.run("(cd /sys/fs/cgroup/system/churn && echo 1 >cgroup.kill && "
+                  "until grep -q 'populated 0' cgroup.events; do sleep 0.2; done)")
         guest.drive_bugs()
         guest.save_at_rest("server-leaks")
         guest.run("seq 500 | sed 's/.*/link add dummy& up type dummy/' >/links")
