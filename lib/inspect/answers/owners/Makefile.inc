@@ -1,7 +1,6 @@
 inspect_sources += \
-	%D%/cgroups.c %D%/cgroups.h \
 	%D%/contents.c %D%/contents.h \
-	%D%/extensions.c %D%/extensions.h \
+	%D%/extensions.h \
 	%D%/group_report.c %D%/group_report.h \
 	%D%/groups.c %D%/groups.h \
 	%D%/object.c %D%/object.h \

@@ -1,10 +1,11 @@
 /* Live objects by the cgroup that they are charged to. */
 #include <limits.h>
 
-#include "answers/owners/cgroups.h"
+#include "answers/owners/extensions.h"
 #include "answers/owners/group_report.h"
 #include "answers/owners/views.h"
 #include "base/text.h"
+#include "model/analysis/cgroups.h"
 
 enum {
     CACHES_SHOWN = 5

@@ -1,2 +1,13 @@
 inspect_sources += \
-	%D%/reader.h
+	%D%/cgroups.c %D%/cgroups.h \
+	%D%/crash.c %D%/crash.h \
+	%D%/directories.c %D%/directories.h \
+	%D%/dying.c %D%/dying.h \
+	%D%/extensions.c %D%/extensions.h \
+	%D%/klog.c %D%/klog.h \
+	%D%/packets.c %D%/packets.h \
+	%D%/paths.c %D%/paths.h \
+	%D%/pattern.c %D%/pattern.h \
+	%D%/reader.c %D%/reader.h \
+	%D%/reports.c \
+	%D%/usage.c %D%/usage.h

@@ -1,37 +1,10 @@
-#include "answers/owners/extensions.h"
+#include "model/analysis/extensions.h"
 
 enum {
     VECTOR_FLAGS = 7,
     EMPTY_TAG = 1,
     MAX_VECTOR = 64 << 20
 };
-
-ss_type_id ss_any_type(struct ss_types *types, const char *name)
-{
-    ss_type_id id = types->ops->find(types, name);
-
-    return id || !types->ops->find_anywhere ? id : types->ops->find_anywhere(types, name);
-}
-
-static struct ss_field first_field(struct ss_types *types, ss_type_id id, const char *paths)
-{
-    struct ss_field field = {0};
-
-    while (!field.exists && *paths) {
-        int length = strcspn(paths, "|");
-        char path[64];
-
-        snprintf(path, sizeof(path), "%.*s", length, paths);
-        field = ss_field_in(types, id, path);
-        paths += length + (paths[length] == '|');
-    }
-    return field;
-}
-
-struct ss_field ss_any_field(struct ss_types *types, const char *type, const char *paths)
-{
-    return first_field(types, ss_any_type(types, type), paths);
-}
 
 static int32_t offset_in_entry(struct ss_types *types, const char *path)
 {
@@ -63,7 +36,7 @@ void ss_extensions_init(struct ss_extensions *extensions, struct ss_heap *heap)
 
     ss_type_id slab = types->ops->find(types, host->slab_type);
 
-    extensions->vector = first_field(types, slab, "obj_exts|memcg_data|obj_cgroups");
+    extensions->vector = ss_first_field(types, slab, "obj_exts|memcg_data|obj_cgroups");
     extensions->stride = ss_field_in(types, slab, "stride");
     extensions->in_object = ss_field_in(types, slab, "obj_exts_in_object");
     extensions->needs_cgroup = ss_field_in(types, slab, "obj_exts_needs_objcg");
@@ -142,20 +115,21 @@ static const uint8_t *fetch_vector(struct ss_extensions *extensions, const struc
     return entries;
 }
 
-uint64_t ss_extension_of(struct ss_extensions *extensions, const struct ss_object *object,
-                         enum ss_extension which)
+uint64_t ss_extension_at(struct ss_extensions *extensions, const struct ss_slab *slab,
+                         uint32_t slot, enum ss_extension which)
 {
-    if (!object->slab || !ss_has_extension(extensions, which))
+    if (!ss_has_extension(extensions, which))
         return 0;
-    if (extensions->descriptor != object->slab->descriptor) {
-        extensions->descriptor = object->slab->descriptor;
-        extensions->entries = fetch_vector(extensions, object->slab);
+    if (extensions->descriptor != slab->descriptor) {
+        extensions->descriptor = slab->descriptor;
+        extensions->entries = fetch_vector(extensions, slab);
     }
     if (!extensions->entries || extensions->entry.offsets[which] < 0)
         return 0;
 
-    uint64_t word = ss_load64(extensions->entries + (size_t)object->slot * extensions->entry.pitch +
-                              extensions->entry.offsets[which]);
+    uint64_t word = ss_word(extensions->heap->source, extensions->entries +
+                                                          (size_t)slot * extensions->entry.pitch +
+                                                          extensions->entry.offsets[which]);
 
     return word > EMPTY_TAG ? word | extensions->heap->host->tag_mask : 0;
 }

@@ -5,11 +5,11 @@
  * at the parent, and so no longer is the one that its memcg calls its own. Where the memcg has
  * `orig_objcg`, it remembers its own for as long as something pins it.
  */
-#ifndef SS_ANSWERS_OWNERS_CGROUPS_H
-#define SS_ANSWERS_OWNERS_CGROUPS_H
+#ifndef SS_MODEL_ANALYSIS_CGROUPS_H
+#define SS_MODEL_ANALYSIS_CGROUPS_H
 
-#include "answers/owners/table.h"
-#include "model/heap.h"
+#include "base/table.h"
+#include "model/analysis/reader.h"
 
 struct ss_cgroup {
     struct ss_key key; /* the memcg, and 0; or for a nameless one the heir, and its obj_cgroup */
@@ -35,7 +35,7 @@ void ss_cgroups_deinit(struct ss_cgroups *cgroups);
 bool ss_cgroup_of_memcg(struct ss_cgroups *cgroups, uint64_t memcg, size_t *index);
 bool ss_cgroup_of_charge(struct ss_cgroups *cgroups, uint64_t obj_cgroup, size_t *index);
 
-/* "/system.slice/cron.service", with "?" for what is unreadable. Target text. */
-void ss_cgroup_path(const struct ss_cgroups *cgroups, uint64_t memcg, char *path, size_t size);
+/* Of a memcg or a cgroup: "/system.slice/cron.service", with "?" for what is unreadable. */
+void ss_cgroup_path(const struct ss_cgroups *cgroups, uint64_t css, char *path, size_t size);
 
 #endif

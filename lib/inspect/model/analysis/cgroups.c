@@ -1,6 +1,6 @@
-#include "answers/owners/cgroups.h"
+#include "model/analysis/cgroups.h"
 
-#include "answers/owners/extensions.h"
+#include <stdio.h>
 
 enum {
     CSS_ONLINE = 1 << 1,
@@ -14,14 +14,9 @@ struct charge {
     size_t index;
 };
 
-/* 0 if the member does not exist or cannot be read. */
 static uint64_t follow(const struct ss_cgroups *cgroups, uint64_t address, struct ss_field field)
 {
-    uint64_t value;
-
-    if (!address || !ss_read_field(cgroups->heap->source, address, field, &value) || !value)
-        return 0;
-    return value | cgroups->heap->host->tag_mask;
+    return ss_follow(cgroups->heap->host, address, field);
 }
 
 static bool note_charge(struct ss_cgroups *cgroups, uint64_t obj_cgroup, size_t index)
@@ -134,10 +129,10 @@ bool ss_cgroup_of_charge(struct ss_cgroups *cgroups, uint64_t obj_cgroup, size_t
     return charge || note_charge(cgroups, obj_cgroup, *index);
 }
 
-void ss_cgroup_path(const struct ss_cgroups *cgroups, uint64_t memcg, char *path, size_t size)
+void ss_cgroup_path(const struct ss_cgroups *cgroups, uint64_t css, char *path, size_t size)
 {
     const struct ss_cgroup_layout *layout = &cgroups->layout;
-    uint64_t node = follow(cgroups, follow(cgroups, memcg, layout->cgroup), layout->kn), parent;
+    uint64_t node = follow(cgroups, follow(cgroups, css, layout->cgroup), layout->kn), parent;
     uint64_t names[MAX_DEPTH];
     size_t depth = 0, length = 0;
 
@@ -154,11 +149,7 @@ void ss_cgroup_path(const struct ss_cgroups *cgroups, uint64_t memcg, char *path
 
 bool ss_cgroups_init(struct ss_cgroups *cgroups, struct ss_heap *heap)
 {
-    static const struct {
-        const char *type, *paths;
-        size_t into;
-        bool optional;
-    } wanted[] = {
+    static const struct ss_layout_row wanted[] = {
 #define INTO(member) offsetof(struct ss_cgroup_layout, member)
         /* A memcg begins with its css, so the two have one address. */
         {"mem_cgroup", "css.flags", INTO(flags), false},
@@ -168,6 +159,7 @@ bool ss_cgroups_init(struct ss_cgroups *cgroups, struct ss_heap *heap)
         {"mem_cgroup", "css.cgroup", INTO(cgroup), false},
         {"cgroup", "kn", INTO(kn), false},
         {"kernfs_node", "name", INTO(kn_name), false},
+        /* Renamed in Linux 6.15. */
         {"kernfs_node", "parent|__parent", INTO(kn_parent), false},
         {"obj_cgroup", "memcg", INTO(memcg), true},
         {"mem_cgroup", "objcg", INTO(own), true},
@@ -182,16 +174,9 @@ bool ss_cgroups_init(struct ss_cgroups *cgroups, struct ss_heap *heap)
     *cgroups = (struct ss_cgroups){.heap = heap,
                                    .list = {.item_size = sizeof(struct ss_cgroup)},
                                    .charges = {.item_size = sizeof(struct charge)}};
-    for (size_t i = 0; i < SS_COUNT(wanted); i++) {
-        struct ss_field field = ss_any_field(heap->host->types, wanted[i].type, wanted[i].paths);
-
-        if (!field.exists && !wanted[i].optional)
-            return ss_fail(heap->log,
-                           "the debug info has no %s.%s: this kernel seems to be built "
-                           "without CONFIG_MEMCG",
-                           wanted[i].type, wanted[i].paths);
-        memcpy((char *)&cgroups->layout + wanted[i].into, &field, sizeof(field));
-    }
+    if (!ss_fill_layout(heap->host, &cgroups->layout, wanted, SS_COUNT(wanted),
+                        "this kernel seems to be built without CONFIG_MEMCG"))
+        return false;
     /* Without the symbol, the first charge leads to the tree. */
     if (!ss_address_of(heap->host->symbols, "root_mem_cgroup", &root) ||
         !ss_read64(heap->source, root, &root) || !root)
