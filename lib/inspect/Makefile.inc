@@ -22,6 +22,7 @@ inspect_sources = \
 	%D%/scope.c %D%/scope.h \
 	%D%/answers/json.c %D%/answers/json.h \
 	%D%/answers/query.c %D%/answers/query.h \
+	%D%/answers/rows.c %D%/answers/rows.h \
 	%D%/answers/view.h \
 	%D%/answers/views.c %D%/answers/views.h \
 	%D%/base/json.c %D%/base/json.h \
@@ -58,6 +59,7 @@ inspect_sources = \
 include %D%/source/process/Makefile.inc
 include %D%/source/kernel/Makefile.inc
 include %D%/source/counters/Makefile.inc
+include %D%/source/events/Makefile.inc
 include %D%/knowledge/dwarf/Makefile.inc
 include %D%/knowledge/process/Makefile.inc
 include %D%/knowledge/kernel/Makefile.inc
@@ -73,4 +75,5 @@ include %D%/answers/structure/Makefile.inc
 include %D%/answers/validate/Makefile.inc
 include %D%/answers/owners/Makefile.inc
 include %D%/answers/context/Makefile.inc
+include %D%/answers/record/Makefile.inc
 include %D%/answers/slob/Makefile.inc
