@@ -84,6 +84,9 @@ enum ss_step ss_walk_list(const struct ss_walk *walk);
  */
 bool ss_is_missing(struct ss_heap *heap, uint64_t address);
 
+/* Whether an address can once have been an object of the cache, rather than being wild. */
+bool ss_may_have_been_object(struct ss_heap *heap, const struct ss_cache *cache, uint64_t address);
+
 /* Holds a counter against what was found. It may be off by `slack` during an operation. */
 bool ss_check_counter(struct ss_heap *heap, struct ss_cache *cache, uint64_t address,
                       uint64_t counted, uint64_t found, uint64_t slack, const char *what);
@@ -116,6 +119,9 @@ bool ss_park_array(struct ss_heap *heap, struct ss_cache *cache, struct ss_store
 bool ss_fetch_slab(struct ss_heap *heap, struct ss_slots *slots);
 void ss_slab_fault(struct ss_slots *slots, struct ss_fault fault, const char *format, ...)
     SS_PRINTF(3, 4);
+/* `parked` is in a slot that is free already, in the state `first`. */
+void ss_free_twice(struct ss_heap *heap, struct ss_slots *slots, enum ss_state first,
+                   const struct ss_parked *parked);
 /* The freelist is broken: slots not yet seen to be free become unknown. */
 void ss_lose_track(struct ss_slots *slots);
 

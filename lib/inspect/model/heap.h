@@ -89,6 +89,13 @@ enum {
 
 #define SS_REPEAT(byte) (0x0101010101010101ULL * (byte))
 
+/* The entries of a store that an operation under way can leave stale. */
+enum ss_unsettled {
+    SS_SETTLED,
+    SS_LAST_UNSETTLED, /* a compiler may store the new length before the new entry */
+    SS_ALL_UNSETTLED,  /* it is emptied by passing its objects on first, and shortening it after */
+};
+
 /* A place that holds free objects outside their slabs' own lists. */
 struct ss_store {
     enum ss_state state;
@@ -96,7 +103,15 @@ struct ss_store {
     int cpu, node;    /* -1 where it has none */
     uint64_t address;
     uint32_t count;
+    enum ss_unsettled unsettled;
+    uint64_t last; /* the object in its last entry */
 };
+
+static inline bool ss_is_unsettled(const struct ss_store *store, uint64_t object)
+{
+    return store->unsettled == SS_ALL_UNSETTLED ||
+           (store->unsettled == SS_LAST_UNSETTLED && store->last == object);
+}
 
 struct ss_parked {
     uint64_t object;
@@ -126,6 +141,7 @@ struct ss_cache {
     bool unusable;          /* its sizes cannot be believed, so its slabs have no slots */
     bool inexact;           /* some of its free objects could not be found, and look live */
     bool lists_broken;      /* so a slab that seems to be on no list may be on one */
+    bool nodes_unlocked;    /* no node's list_lock is held, so their lists are at rest */
     bool destroyed;         /* off the list of caches, but slabs still point to it */
     bool swapped;           /* as ss_source.swapped */
     bool selected;          /* by the report under way */
@@ -165,7 +181,11 @@ enum ss_fault_kind {
 /* A structure that contradicts itself. Validation decides whether that is damage. */
 struct ss_fault {
     enum ss_fault_kind kind;
-    bool transient; /* an operation under way leaves the same picture */
+    /*
+     * Correct code passes through this very state. Whoever sets this says in a comment which
+     * code does. It then counts as damage only if no thread was in the allocator.
+     */
+    bool transient;
     uint64_t cache, slab,
         object;       /* addresses; 0 where there is none. `object` holds the bad link */
     uint64_t address; /* of the word that is wrong, or 0 */
@@ -262,6 +282,14 @@ static inline uint64_t ss_decode_link(const struct ss_heap *heap, const struct s
             cache->random ^ (heap->mangling == SS_LINK_XOR ? address : __builtin_bswap64(address));
     return word ? word | heap->host->tag_mask : 0;
 }
+
+/* Whether a slab may be under construction or being torn down, and so hold anything. */
+bool ss_is_unfinished(const struct ss_slab *slab);
+/* Whether an operation under way can have left this entry behind. */
+bool ss_may_be_stale(const struct ss_heap *heap, const struct ss_parked *parked);
+
+/* A function of Linux's slab allocator, by its name. */
+bool ss_is_allocator_function(const char *name);
 
 /* "live", "unknown" or "free"; for a free state, what holds it; the list; the part. */
 const char *ss_state_name(enum ss_state state);

@@ -26,6 +26,42 @@ static bool read_links(const struct ss_walk *walk, uint64_t at, uint64_t links[2
     return slab || ss_read_words(heap->source, at, links, 2);
 }
 
+/* A node's lists change only under its list_lock. The lock of any other list is not looked at. */
+static bool may_be_changing(const struct ss_walk *walk)
+{
+    return !walk->of_slabs || !walk->cache || !walk->cache->nodes_unlocked;
+}
+
+/*
+ * Shrinking a cache splices entries between its lists and list heads on the stack. Such a head is
+ * empty, or has a link to the entry at one end of the splice.
+ */
+static bool is_splice(const struct ss_walk *walk, uint64_t head, uint64_t entry)
+{
+    uint64_t links[2], first;
+
+    return walk->cache && head % sizeof(uint64_t) == 0 && head != entry &&
+           ss_read_words(walk->heap->source, head, links, 2) &&
+           ss_read64(walk->heap->source, walk->head, &first) &&
+           (links[0] == head || links[0] == entry || links[1] == entry || links[0] == first);
+}
+
+/*
+ * Adding or removing an entry takes a store for each direction, so the link back may lag. It then
+ * leads to the head or to another entry, the one that comes or goes, and never just anywhere.
+ */
+static bool may_lag(const struct ss_walk *walk, uint64_t entry, uint64_t back)
+{
+    uint64_t word;
+
+    if (!may_be_changing(walk))
+        return false;
+    if (back == walk->head || is_splice(walk, back, entry))
+        return true;
+    return ss_read64(walk->heap->source, back, &word) &&
+           walk->member(walk->arg, back - walk->link_offset);
+}
+
 /* Picks up the entries behind a break, silently: the break itself is reported once. */
 static enum ss_step walk_backwards(const struct ss_walk *walk)
 {
@@ -68,14 +104,16 @@ enum ss_step ss_walk_list(const struct ss_walk *walk)
                 break;
             }
             if (!readable || !walk->member(walk->arg, entry)) {
+                fault.transient = may_be_changing(walk) && is_splice(walk, next, at);
                 broken_link(walk, at, fault, "leads out of the list");
                 break;
             }
         }
-        /* Adding or removing an entry takes two stores, so one direction may lag. */
         if (readable && links[1] != at) {
-            fault = (struct ss_fault){
-                .transient = true, .address = next + 8, .expected = at, .found = links[1]};
+            fault = (struct ss_fault){.transient = may_lag(walk, next, links[1]),
+                                      .address = next + 8,
+                                      .expected = at,
+                                      .found = links[1]};
             broken_link(walk, next, fault, "does not point back to the entry before");
         }
         if (next == walk->head)
@@ -99,7 +137,15 @@ struct ss_slab *ss_list_slab(struct ss_heap *heap, struct ss_cache *cache, uint6
     struct ss_fault fault = {.kind = SS_FAULT_LIST, .slab = descriptor, .found = descriptor};
     const char *name = ss_list_name(list);
     uint32_t *index;
+    uint64_t word;
 
+    /*
+     * A CPU lets go of its slab first, and clears its pointer after. In between, the slab can
+     * reach any list or CPU, be freed, and even serve another cache. No other holder does that.
+     */
+    fault.transient = list == SS_LIST_CPU && descriptor % sizeof(word) == 0 &&
+                      (ss_read64(heap->source, descriptor, &word) ||
+                       ss_may_have_been_object(heap, cache, descriptor));
     if (!slab && heap->host->scan_incomplete) {
         ss_unreadable(heap, cache, "a slab descriptor", descriptor);
     } else if (!slab) {
@@ -113,8 +159,7 @@ struct ss_slab *ss_list_slab(struct ss_heap *heap, struct ss_cache *cache, uint6
                      "a slab is listed as %s here, but points to the cache at %#" PRIx64, name,
                      fault.found);
     } else if (slab->list != SS_LIST_NONE) {
-        /* A slab that moves from a CPU's partial list to the CPU is on both for a moment. */
-        fault.transient = slab->list != list;
+        fault.transient |= slab->list == SS_LIST_CPU;
         ss_add_fault(heap, cache, fault, "a slab is listed twice: as %s and as %s",
                      ss_list_name(slab->list), name);
     } else if ((index = ss_vec_add(&cache->listed))) {

@@ -31,31 +31,48 @@ bool ss_add_store(struct ss_heap *heap, struct ss_cache *cache, struct ss_store 
     return true;
 }
 
+static uint64_t untagged(const struct ss_heap *heap, uint64_t pointer)
+{
+    return pointer ? pointer | heap->host->tag_mask : 0;
+}
+
+static void reject(struct ss_heap *heap, struct ss_cache *cache, uint64_t object, uint64_t held_at,
+                   bool stale)
+{
+    /* A stale entry is blank, or names an object whose slab has been freed since. */
+    struct ss_fault fault = {
+        .kind = SS_FAULT_FREEPOINTER,
+        .transient = stale && (!object || ss_may_have_been_object(heap, cache, object)),
+        .address = held_at,
+        .found = object,
+    };
+
+    ss_vec_each(guarded, &heap->guarded) {
+        if (guarded->object == object) {
+            guarded->live = false;
+            return;
+        }
+    }
+    if (heap->host->scan_incomplete && !ss_slab_around(heap, object))
+        ss_unreadable(heap, cache, "the slab of a free object", object);
+    else
+        ss_add_fault(heap, cache, fault,
+                     "a %s holds %#" PRIx64 ", which is no object of this cache",
+                     ss_holder_name(cache->stores.at[cache->stores.count - 1].state), object);
+    cache->inexact = true;
+}
+
 bool ss_park(struct ss_heap *heap, struct ss_cache *cache, uint64_t object, uint64_t held_at)
 {
     struct ss_store *store = &cache->stores.at[cache->stores.count - 1];
     uint32_t slot;
 
-    object |= heap->host->tag_mask;
+    object = untagged(heap, object);
 
     const struct ss_slab *slab = ss_slab_around(heap, object);
 
     if (!slab || ss_cache_of(heap, slab) != cache || !ss_slot_of(cache, slab, object, &slot)) {
-        struct ss_fault fault = {.kind = SS_FAULT_FREEPOINTER, .address = held_at, .found = object};
-
-        ss_vec_each(guarded, &heap->guarded) {
-            if (guarded->object == object) {
-                guarded->live = false;
-                return true;
-            }
-        }
-        if (!slab && heap->host->scan_incomplete)
-            ss_unreadable(heap, cache, "the slab of a free object", object);
-        else
-            ss_add_fault(heap, cache, fault,
-                         "a %s holds %#" PRIx64 ", which is no object of this cache",
-                         ss_holder_name(store->state), object);
-        cache->inexact = true;
+        reject(heap, cache, object, held_at, ss_is_unsettled(store, object));
         return true;
     }
 
@@ -76,6 +93,8 @@ bool ss_park_array(struct ss_heap *heap, struct ss_cache *cache, struct ss_store
 {
     uint64_t batch[256];
 
+    if (count && ss_read64(heap->source, entries + (count - 1) * sizeof(*batch), &store.last))
+        store.last = untagged(heap, store.last);
     if (!ss_add_store(heap, cache, store))
         return false;
     while (count) {

@@ -182,7 +182,7 @@ static void add_scene(json_t *into, const struct ss_scene *scene)
            json_integer((int64_t)(finding->start -
                                   (finding->object ? finding->object : scene->picture->base))));
     ss_add_hexdump(into, scene);
-    if (ss_is_bytes(finding) || finding->kind == SS_BAD_FREEPOINTER) {
+    if (ss_is_bytes(finding) || (finding->kind == SS_BAD_FREEPOINTER && !finding->inferred)) {
         ss_put(into, "looks", ss_looks(scene));
         if (has_slot)
             add_neighbour(into, scene, slot);
@@ -253,6 +253,17 @@ static void add_consequences(json_t *into, struct ss_heap *heap, const struct ss
     ss_put(into, "consequence_count", json_integer(count));
 }
 
+static json_t *describe_link(const struct ss_heap *heap, const struct ss_symptom *finding)
+{
+    const struct ss_cache *cache = ss_cache_at(heap, finding->cache);
+
+    if (finding->kind != SS_BAD_FREEPOINTER || !cache || !cache->has_link || !finding->object)
+        return json_null();
+    return json_pack("{so so so sb}", "value", ss_json_format("0x%" PRIx64, finding->found),
+                     "written", ss_json_format("0x%" PRIx64, finding->written), "seen_at",
+                     ss_json_address(finding->seen_at), "inferred", finding->inferred);
+}
+
 json_t *ss_describe(struct ss_heap *heap, const struct ss_survey *survey,
                     const struct ss_symptom *finding, struct ss_slots *slots)
 {
@@ -265,6 +276,7 @@ json_t *ss_describe(struct ss_heap *heap, const struct ss_survey *survey,
                              ss_json_address(finding->start), "offset", "length",
                              (json_int_t)(finding->end - finding->start), "wrong_bytes",
                              (json_int_t)finding->wrong, "looks", "neighbour", "alloc", "free"));
+    ss_put(into, "link", describe_link(heap, finding));
     if (finding->large)
         add_large(into, heap, finding);
     else

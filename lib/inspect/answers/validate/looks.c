@@ -14,9 +14,6 @@ enum {
     SMALL_NUMBER = 1 << 20,
 };
 
-/* What the kernel's list_del() leaves in an entry. */
-static const uint64_t LIST_POISON = 0xdead000000000000, LIST_POISON_RANGE = 0x1000;
-
 static SS_PRINTF(3, 4) void add(json_t *looks, const char *kind, const char *format, ...)
 {
     char text[2 * SS_MAX_NAME];
@@ -97,7 +94,7 @@ static bool pointer(const struct ss_scene *scene, uint64_t word, json_t *looks)
     uint64_t address = word | scene->heap->host->tag_mask;
     const struct ss_page *large = ss_large_around(scene->heap, address);
 
-    if (word - LIST_POISON < LIST_POISON_RANGE) {
+    if (ss_is_list_poison(word)) {
         add(looks, "list-poison", "%#" PRIx64 ", which list_del() leaves in an entry", word);
         return true;
     }

@@ -62,6 +62,15 @@ static void print_neighbour(FILE *out, const json_t *finding)
     }
 }
 
+static void print_link(FILE *out, const json_t *link)
+{
+    if (has(link, "seen_at") || ss_flag(link, "inferred"))
+        fprintf(out, "  the value came from this object's free pointer, which %s %s\n",
+                ss_flag(link, "inferred") ? "has been overwritten since; inferred: it was set to"
+                                          : "was overwritten with",
+                ss_string(link, "written"));
+}
+
 static void print_finding(FILE *out, const json_t *finding)
 {
     const json_t *look;
@@ -74,6 +83,7 @@ static void print_finding(FILE *out, const json_t *finding)
         fprintf(out, " (offset %lld)", ss_number(finding, "offset"));
 
     fprintf(out, "\n  usual cause: %s\n", ss_string(finding, "meaning"));
+    print_link(out, json_object_get(finding, "link"));
     ss_json_each(look, json_object_get(finding, "looks"))
         fprintf(out, "  %s %s\n", look_index ? "or like" : "looks like", ss_string(look, "text"));
     ss_print_hexdump(out, finding);

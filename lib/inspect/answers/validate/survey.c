@@ -33,12 +33,6 @@ struct pass {
     struct worker workers[SS_MAX_WORKERS];
 };
 
-/* A slab that is being built or torn down is on no list, and can look like anything. */
-static bool is_unsettled(const struct ss_slab *slab)
-{
-    return slab && slab->list == SS_LIST_NONE && (slab->damaged || slab->inuse != slab->objects);
-}
-
 /* `index` is that of the cache, or one past the last for a symptom that belongs to none. */
 static bool record(struct pass *pass, struct worker *worker, size_t index,
                    const struct ss_slab *slab, struct ss_symptom symptom)
@@ -50,7 +44,7 @@ static bool record(struct pass *pass, struct worker *worker, size_t index,
     if (!worker->kept)
         return ss_no_memory(pass->heap->log);
 
-    symptom.in_flight = tally->busy && (symptom.transient || is_unsettled(slab));
+    symptom.in_flight = tally->busy && (symptom.transient || (slab && ss_is_unfinished(slab)));
 
     uint32_t *kept = &worker->kept[index][symptom.in_flight];
 
@@ -81,9 +75,6 @@ static struct ss_symptom from_fault(const struct ss_fault *fault)
                                  .found = fault->found};
 
     memcpy(symptom.text, fault->text, sizeof(symptom.text));
-    /* An array that is being flushed still names its objects, even once their slab has gone. */
-    if (fault->kind == SS_FAULT_FREEPOINTER && !fault->slab)
-        symptom.transient = true;
     /* A stray write hardly ever makes a valid link. The object that comes twice was freed twice. */
     if (fault->kind == SS_FAULT_CYCLE && fault->object && fault->object != fault->found) {
         snprintf(symptom.text, sizeof(symptom.text),
@@ -94,6 +85,7 @@ static struct ss_symptom from_fault(const struct ss_fault *fault)
     return symptom;
 }
 
+/* An object is painted outside the step that takes it off a list or puts it on one. */
 static struct ss_symptom from_turning(const struct ss_slots *slots,
                                       const struct ss_picture *picture)
 {
@@ -114,6 +106,13 @@ static struct ss_symptom from_turning(const struct ss_slots *slots,
     return symptom;
 }
 
+static bool is_stale(const struct ss_heap *heap, uint64_t object)
+{
+    const struct ss_parked *parked = ss_parked_at(heap, object);
+
+    return parked && ss_may_be_stale(heap, parked);
+}
+
 static bool check_bytes(struct pass *pass, struct worker *worker, const struct ss_slots *slots)
 {
     const struct ss_slab *slab = slots->slab;
@@ -125,6 +124,9 @@ static bool check_bytes(struct pass *pass, struct worker *worker, const struct s
         run.cache = slots->cache->address;
         run.slab = slab->descriptor;
         ss_blame_run(slots, &picture, &run);
+        /* Without redzones, nothing tells that a stale entry's object is in use again. */
+        run.transient = run.kind == SS_BAD_POISON && !(slots->cache->flags & SLABSCOPE_RED_ZONE) &&
+                        is_stale(pass->heap, run.object);
         ok = record(pass, worker, slab->cache, slab, run);
     }
     if (ok && picture.turning)
@@ -155,7 +157,7 @@ static bool check_sheaf_links(struct pass *pass, struct worker *worker,
             !record(pass, worker, slots->slab->cache, slots->slab,
                     (struct ss_symptom){
                         .kind = SS_BAD_FREEPOINTER,
-                        .transient = true,
+                        .transient = is_stale(pass->heap, object),
                         .cache = cache->address,
                         .slab = slots->slab->descriptor,
                         .object = object,

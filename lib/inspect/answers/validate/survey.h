@@ -34,6 +34,10 @@ struct ss_symptom {
     uint64_t floor, reach;        /* how far wrong bytes may extend unseen, over unguarded ones */
     uint64_t wrong;               /* bytes */
     uint64_t expected, found;     /* a structure's values; for bytes, `found` is their digest */
+    /* Of a bad free pointer that the allocator has followed or copied: see links.c. */
+    uint64_t written; /* the word that it was decoded from */
+    uint64_t seen_at; /* where the value was found, if not at `start` */
+    bool inferred;    /* the word at `start` has been overwritten since */
     char text[160];
     struct ss_symptom *cause, *first_consequence, *next_consequence;
 };
@@ -41,6 +45,12 @@ struct ss_symptom {
 static inline bool ss_is_bytes(const struct ss_symptom *symptom)
 {
     return symptom->kind <= SS_BAD_PADDING;
+}
+
+/* What the kernel's list_del() leaves in an entry. */
+static inline bool ss_is_list_poison(uint64_t word)
+{
+    return word - 0xdead000000000000 < 0x1000;
 }
 
 /* What was seen of one cache. */
@@ -70,6 +80,9 @@ bool ss_next_run(const struct ss_picture *picture, uint64_t *at, struct ss_sympt
 /* Gives a run its kind, and the object that it most likely came from. */
 void ss_blame_run(const struct ss_slots *slots, const struct ss_picture *picture,
                   struct ss_symptom *run);
+
+/* Moves each bad free pointer to the object whose link it came from, where that can be told. */
+void ss_trace_links(struct ss_survey *survey, struct ss_heap *heap);
 
 /* Sorts the symptoms by cache and place, and sets their causes. */
 bool ss_merge_symptoms(struct ss_survey *survey, struct ss_heap *heap);

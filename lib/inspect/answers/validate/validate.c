@@ -159,6 +159,14 @@ static void add_in_flight(json_t *document, struct ss_heap *heap, const struct s
     ss_put(document, "in_flight_count", json_integer(count));
 }
 
+/* JSON's table of caches has these notes. Text must end with the same verdict. */
+static void note_problems(struct ss_heap *heap)
+{
+    ss_vec_each(cache, &heap->caches)
+        if (cache->selected && cache->problem)
+            ss_note(heap->log, SS_NOTE_UNREADABLE, "cache %s: %s", cache->name, cache->problem);
+}
+
 static bool build(struct ss_query *query, json_t *document)
 {
     struct ss_heap *heap = query->heap;
@@ -172,12 +180,15 @@ static bool build(struct ss_query *query, json_t *document)
 
     size_t keep = SS_MAX(limit, MIN_KEPT);
     bool ok = take_survey(query, &survey, keep) &&
-              (!heap->source->changing || confirm(query, &survey, keep)) &&
-              ss_merge_symptoms(&survey, heap) && add_findings(query, document, &survey, limit);
+              (!heap->source->changing || confirm(query, &survey, keep));
 
+    if (ok)
+        ss_trace_links(&survey, heap);
+    ok = ok && ss_merge_symptoms(&survey, heap) && add_findings(query, document, &survey, limit);
     if (ok) {
         add_in_flight(document, heap, &survey);
         ss_add_coverage(document, heap, &survey);
+        note_problems(heap);
     }
     ss_survey_deinit(&survey);
     return ok;

@@ -2,55 +2,19 @@
  */
 #include "knowledge/kernel/list.h"
 #include "knowledge/kernel/variables.h"
+#include "model/heap.h"
 #include "model/kernel/unwind.h"
 
 enum {
     MAX_WAITING = 10000
 };
 
-/* Parts of the names of the allocator's functions. Their helpers are found through their callers.
- */
-static const char *const allocator_names[] = {
-    "slab",
-    "slub",
-    "kmem_cache",
-    "kmalloc",
-    "kfree",
-    "krealloc",
-    "kvmalloc",
-    "kvfree",
-    "sheaf",
-    "sheaves",
-    "barn_",
-    "_pcs",
-    "partial",
-    "debug_process",
-    "kfence_",
-    "cache_grow",
-    "cache_alloc_refill",
-    "free_block",
-    "cache_reap",
-    "refill_objects",
-};
-
-/* Such names are not the allocator's. */
-static const char *const other_names[] = {"csum_partial", "skb", "_rcu_work", "_rcu_monitor"};
-
-static bool has_any(const char *name, const char *const *parts, size_t count)
-{
-    while (count--)
-        if (strstr(name, parts[count]))
-            return true;
-    return false;
-}
-
 static bool is_allocator(struct ss_kernel *kernel, uint64_t pc)
 {
     struct ss_symbol symbol;
 
     return ss_symbol_at(kernel->image.symbols, pc, &symbol) && symbol.is_function &&
-           has_any(symbol.name, allocator_names, SS_COUNT(allocator_names)) &&
-           !has_any(symbol.name, other_names, SS_COUNT(other_names));
+           ss_is_allocator_function(symbol.name);
 }
 
 static uint64_t register_named(const struct ss_thread *cpu, const char *name)

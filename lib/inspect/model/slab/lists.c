@@ -48,6 +48,8 @@ static bool read_array(struct ss_heap *heap, struct ss_cache *cache, struct ss_s
         cache->inexact = true;
         return true;
     }
+    /* Every flush hands the oldest entries on, and only then moves the others down. */
+    store.unsettled = SS_ALL_UNSETTLED;
     if (heap->host->is_kernel && cache->object_offset)
         return ss_add_store(heap, cache, store) && park_slots(heap, cache, entries, avail);
     return ss_park_array(heap, cache, store, entries, avail);
@@ -159,6 +161,7 @@ void slab_cross_check(struct ss_heap *heap)
 {
     ss_vec_each(slab, &heap->slabs) {
         struct ss_cache *cache = ss_cache_of(heap, slab);
+        /* A slab's counter changes first, and then it is taken off one list and put on another. */
         struct ss_fault fault = {.kind = SS_FAULT_LIST,
                                  .transient = true,
                                  .slab = slab->descriptor,

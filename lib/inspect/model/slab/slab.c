@@ -124,9 +124,13 @@ static uint64_t decode_slab(const struct ss_heap *heap, const void *descriptor,
     return address ? address | tag : 0;
 }
 
-static bool mark_index(struct ss_slots *slots, uint32_t index, uint64_t address)
+/*
+ * A free lowers the counter and then writes the first index, so that one may be anything, and may
+ * come again further on. `first` is its value. No other index changes while it is in the list.
+ */
+static bool mark_index(struct ss_slots *slots, uint32_t index, uint32_t first, uint64_t address)
 {
-    struct ss_fault fault = {.transient = true, .address = address, .found = index};
+    struct ss_fault fault = {.transient = index == first, .address = address, .found = index};
 
     if (index >= slots->slab->objects) {
         fault.kind = SS_FAULT_FREEPOINTER;
@@ -150,7 +154,9 @@ static bool mark_indices(struct ss_heap *heap, struct ss_slots *slots)
     const struct slab_layout *layout = heap->layout;
     const struct ss_slab *slab = slots->slab;
     uint32_t width = layout->index_size;
+    struct ss_field each = {.exists = true, .swapped = heap->source->swapped, .size = width};
     uint8_t batch[1024];
+    uint32_t first = 0;
     bool sound = true;
 
     for (uint32_t done = slab->inuse, count; done < slab->objects; done += count) {
@@ -158,8 +164,9 @@ static bool mark_indices(struct ss_heap *heap, struct ss_slots *slots)
 
         count = SS_MIN(slab->objects - done, (uint32_t)sizeof(batch) / width);
         if (!ss_read(heap->source, at, batch, (size_t)count * width)) {
+            /* Where the indices live in a free object, the first free sets this pointer late. */
             struct ss_fault fault = {.kind = SS_FAULT_SLAB,
-                                     .transient = true,
+                                     .transient = !slab->freelist,
                                      .address = slab->descriptor + layout->slab.freelist.offset,
                                      .found = slab->freelist};
 
@@ -170,9 +177,13 @@ static bool mark_indices(struct ss_heap *heap, struct ss_slots *slots)
                               slab->freelist);
             return false;
         }
-        for (uint32_t i = 0; i < count * width; i += width)
-            sound &=
-                mark_index(slots, width == 1 ? batch[i] : batch[i] | batch[i + 1] << 8, at + i);
+        for (uint32_t i = 0; i < count * width; i += width) {
+            uint32_t index = ss_get(each, batch + i);
+
+            if (done == slab->inuse && !i)
+                first = index;
+            sound &= mark_index(slots, index, first, at + i);
+        }
     }
     return sound;
 }

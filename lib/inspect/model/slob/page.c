@@ -13,6 +13,7 @@ struct page_walk {
     uint64_t free_units;
 };
 
+/* Splitting and joining blocks rewrites headers and links one by one, all under SLOB's one lock. */
 static struct ss_fault fault_at(const struct page_walk *walk, enum ss_fault_kind kind,
                                 uint64_t address)
 {
@@ -27,6 +28,7 @@ static void expect_link(struct page_walk *walk, uint64_t block)
 
     if (walk->link == block || walk->list_broken)
         return;
+    fault.transient = !walk->link || walk->link - walk->page->base < SS_SLOB_PAGE;
     fault.expected = block;
     fault.found = walk->link;
     ss_add_fault(walk->heap, NULL, fault,

@@ -160,6 +160,7 @@ static bool walk_lists(struct reading *reading)
     return whole;
 }
 
+/* A page joins or leaves its list after its count of free units has changed. */
 static void check_listing(struct ss_heap *heap, const struct slob_page *page)
 {
     struct ss_fault fault = {.kind = SS_FAULT_LIST,

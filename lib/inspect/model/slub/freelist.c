@@ -4,7 +4,8 @@
 #include "model/slub/slub.h"
 
 enum {
-    MANGLING_VOTES = 64
+    MANGLING_VOTES = 64,
+    PAGE_LOCKED = 1, /* the first flag of a struct page, in every kernel */
 };
 
 static bool link_is_plausible(const struct ss_heap *heap, const struct ss_slab *slab, uint64_t at,
@@ -56,26 +57,49 @@ static const char *judge_link(const struct ss_heap *heap, const struct ss_slab *
 #define BAD_LINK "the free pointer leads to %#" PRIx64 ", which %s"
 #define BAD_HEAD "the freelist starts at %#" PRIx64 ", which %s"
 
-static void check_length(struct ss_slots *slots, uint32_t length)
+/*
+ * A slab's freelist and counter change in one instruction. They are two stores only:
+ * - in a new slab, which is on no list, while its first objects are handed out;
+ * - under the slab's bit lock, which a machine without a double-word cmpxchg takes, and which
+ *   leaves no mark on a single CPU;
+ * - under the node's list_lock, in a cache that debugs and in every cache of CONFIG_SLUB_TINY.
+ */
+static bool length_may_lag(const struct ss_heap *heap, const struct ss_slots *slots)
+{
+    const struct slub_layout *layout = heap->layout;
+    const struct ss_cache *cache = slots->cache;
+    uint64_t flags;
+
+    if (!heap->host->is_kernel)
+        return false;
+    if (slots->slab->list == SS_LIST_NONE || heap->host->cpus == 1)
+        return true;
+    if (ss_read64(heap->source, slots->slab->descriptor, &flags) && flags & PAGE_LOCKED)
+        return true;
+    return !cache->nodes_unlocked && (cache->flags & SS_DEBUG_FLAGS || !layout->node.full.exists);
+}
+
+static void check_length(const struct ss_heap *heap, struct ss_slots *slots, uint32_t length)
 {
     const struct ss_slab *slab = slots->slab;
     int64_t expected = (int64_t)slab->objects - slab->inuse;
-    /* Debug caches change the list and the counter in two stores, under the node's lock. */
+
+    if (expected == length)
+        return;
+
     struct ss_fault fault = {
         .kind = SS_FAULT_COUNT,
-        .transient = llabs(expected - length) == 1,
+        .transient = length_may_lag(heap, slots),
         .address = slab->descriptor,
         .expected = SS_MAX(expected, 0),
         .found = length,
     };
 
-    if (expected == length)
-        return;
     ss_slab_fault(slots, fault,
                   "the slab counts %u of its %u objects as in use, but its freelist has %u",
                   slab->inuse, slab->objects, length);
     /* Either the counter is wrong or the list has lost its tail: nothing says which. */
-    if (!fault.transient && length < expected)
+    if (length + 1 < expected)
         ss_lose_track(slots);
 }
 
@@ -128,7 +152,7 @@ void slub_mark_free(struct ss_heap *heap, struct ss_slots *slots)
         }
         next = ss_decode_link(heap, cache, holder + cache->link_offset, next);
     }
-    check_length(slots, length);
+    check_length(heap, slots, length);
 }
 
 static bool park_chain(struct ss_heap *heap, struct ss_cache *cache, struct ss_slab *slab,
@@ -166,9 +190,35 @@ static bool park_chain(struct ss_heap *heap, struct ss_cache *cache, struct ss_s
     return true;
 }
 
-bool slub_park_cpu_freelist(struct ss_heap *heap, struct ss_cache *cache, unsigned cpu,
-                            uint64_t head_at, uint64_t head, const struct ss_slab *frozen)
+/*
+ * A CPU's freelist lies in its own slab. The two pointers are set one after the other, so the
+ * slab's may be NULL. Before Linux 5.15 both also outlive a slab that the CPU has just freed.
+ * What leads anywhere else came out of a free object's link, however busy the CPU was.
+ */
+static void misplaced_head(struct ss_heap *heap, struct ss_cache *cache, struct ss_store store,
+                           uint64_t head, struct ss_slab *frozen)
 {
+    const struct slub_layout *layout = heap->layout;
+    struct ss_fault fault = {
+        .kind = SS_FAULT_FREEPOINTER,
+        .transient =
+            !frozen && layout->late_deactivation && ss_may_have_been_object(heap, cache, head),
+        .slab = frozen ? frozen->descriptor : 0,
+        .address = store.address,
+        .found = head,
+    };
+
+    ss_add_fault(heap, cache, fault, "CPU %d's freelist starts at %#" PRIx64 ", which %s",
+                 store.cpu, head, frozen ? "lies outside its slab" : "is in no slab of this cache");
+    cache->inexact = true;
+    if (frozen)
+        frozen->unsure = true;
+}
+
+bool slub_park_cpu_freelist(struct ss_heap *heap, struct ss_cache *cache, unsigned cpu,
+                            uint64_t head_at, uint64_t head, struct ss_slab *frozen)
+{
+    const struct slub_layout *layout = heap->layout;
     struct ss_store store = {
         .state = SS_FREE_CPU, .name = "freelist", .cpu = (int)cpu, .node = -1, .address = head_at};
 
@@ -177,27 +227,25 @@ bool slub_park_cpu_freelist(struct ss_heap *heap, struct ss_cache *cache, unsign
     head |= heap->host->tag_mask;
 
     struct ss_slab *slab = ss_slab_around(heap, head);
-    struct ss_fault fault = {.kind = SS_FAULT_FREEPOINTER, .address = head_at, .found = head};
 
-    if (!slab && heap->host->scan_incomplete) {
+    if (!slab && !frozen && heap->host->scan_incomplete) {
         ss_unreadable(heap, cache, "the slab of a CPU's freelist", head);
         return true;
     }
-    if (!slab || ss_cache_of(heap, slab) != cache) {
-        ss_add_fault(heap, cache, fault,
-                     "CPU %u's freelist starts at %#" PRIx64 ", which is in no slab of this cache",
-                     cpu, head);
-        cache->inexact = true;
+    if (!slab || ss_cache_of(heap, slab) != cache || (frozen && slab != frozen)) {
+        misplaced_head(heap, cache, store, head, frozen);
         return true;
     }
-    if (slab != frozen) {
-        fault = (struct ss_fault){.kind = SS_FAULT_LIST,
-                                  .transient = true,
-                                  .slab = slab->descriptor,
-                                  .address = head_at,
-                                  .found = head};
-        ss_add_fault(heap, cache, fault,
+    if (!frozen)
+        ss_add_fault(heap, cache,
+                     (struct ss_fault){.kind = SS_FAULT_LIST,
+                                       .transient = true,
+                                       .slab = slab->descriptor,
+                                       .address = head_at,
+                                       .found = head},
                      "CPU %u's freelist lies in a slab that is not its frozen one", cpu);
-    }
+    /* The old deactivate_slab() moves the chain to the slab while the CPU still points to it. */
+    if (layout->late_deactivation && slab->freelist)
+        store.unsettled = SS_ALL_UNSETTLED;
     return ss_add_store(heap, cache, store) && park_chain(heap, cache, slab, head_at, head);
 }

@@ -19,6 +19,7 @@ static const struct ss_wanted basics[] = {
     {NULL, "objects", AT(slab.objects)},
     {NULL, "frozen", AT(slab.frozen)},
     {NULL, "obj_exts", AT(slab.extensions), .optional = true},
+    {"kmem_cache_node", "list_lock.rlock.raw_lock", AT(node.lock), .optional = true},
     {"kmem_cache_node", "nr_partial", AT(node.nr_partial)},
     {"kmem_cache_node", "partial", AT(node.partial)},
     {"kmem_cache_node", "nr_slabs", AT(node.nr_slabs), .optional = true},
@@ -41,6 +42,7 @@ static const struct ss_wanted sheaves[] = {
     {"slub_percpu_sheaves", "main", AT(sheaves.main)},
     {"slub_percpu_sheaves", "spare", AT(sheaves.spare)},
     {"slub_percpu_sheaves", "rcu_free", AT(sheaves.rcu_free), .optional = true},
+    {"slub_percpu_sheaves", "lock.acquired", AT(sheaves.locked), .optional = true},
     {"slab_sheaf", "barn_list", AT(sheaf.list)},
     {"slab_sheaf", "size", AT(sheaf.size)},
     {"slab_sheaf", "objects", AT(sheaf.objects)},
@@ -87,6 +89,11 @@ bool slub_read_layout(struct ss_heap *heap)
         return false;
     if (layout->cache.cpu_sheaves.exists && !READ(sheaves))
         return false;
+    if (layout->cache.cpu_sheaves.exists && heap->host->is_kernel)
+        ss_address_of(heap->host->symbols, "__cpu_online_mask", &layout->online_cpus);
+    /* Linux 5.15 changed the order, and gave kmem_cache_cpu its lock. */
+    layout->late_deactivation =
+        heap->host->is_kernel && !ss_field(heap->host->types, "kmem_cache_cpu", "lock").exists;
     if (layout->cache.per_node.exists)
         return read_per_node(heap, layout);
 

@@ -19,7 +19,7 @@ static bool read_cpu(struct ss_heap *heap, struct ss_cache *cache, unsigned cpu,
 {
     const struct slub_layout *layout = heap->layout;
     uint64_t descriptor = slub_member(heap, cache, address, layout->cpu.slab);
-    const struct ss_slab *frozen =
+    struct ss_slab *frozen =
         descriptor ? ss_list_slab(heap, cache, descriptor, SS_LIST_CPU, cpu) : NULL;
 
     if (!slub_park_cpu_freelist(heap, cache, cpu, address + layout->cpu.freelist.offset,
@@ -49,13 +49,40 @@ static bool read_node(struct ss_heap *heap, struct ss_cache *cache, unsigned id,
         .nr_slabs = slub_member(heap, cache, address, layout->node.nr_slabs),
         .total_objects = slub_member(heap, cache, address, layout->node.total_objects),
     };
+    /* Shrinking takes any number of slabs off the list to sort them, and leaves them counted. */
+    uint64_t slack = cache->nodes_unlocked ? 0 : heap->slabs.count + 1;
+
     if (ss_walk_slab_list(heap, cache, address + layout->node.partial.offset, link, SS_LIST_PARTIAL,
                           id, &count))
         ss_check_counter(heap, cache, address + layout->node.nr_partial.offset, node->nr_partial,
-                         count, 1, "slabs on a node's partial list");
+                         count, slack, "slabs on a node's partial list");
     if (layout->node.full.exists && cache->flags & SLABSCOPE_STORE_USER)
         ss_walk_slab_list(heap, cache, address + layout->node.full.offset, link, SS_LIST_FULL, id,
                           &count);
+    return true;
+}
+
+static uint64_t node_entry(const struct ss_heap *heap, const struct ss_cache *cache, unsigned id)
+{
+    const struct slub_layout *layout = heap->layout;
+
+    return cache->address + layout->cache.node.offset + (uint64_t)id * layout->per_node.size;
+}
+
+/* A spinlock of zeros is free. A kernel for one CPU or with PREEMPT_RT has none to look at. */
+static bool nodes_are_unlocked(struct ss_heap *heap, struct ss_cache *cache)
+{
+    const struct slub_layout *layout = heap->layout;
+
+    if (!layout->node.lock.size || heap->source->changing)
+        return false;
+    for (unsigned id = 0; id < heap->host->nodes; id++) {
+        uint64_t node =
+            slub_member(heap, cache, node_entry(heap, cache, id), layout->per_node.node);
+
+        if (node && slub_member(heap, cache, node, layout->node.lock))
+            return false;
+    }
     return true;
 }
 
@@ -65,6 +92,7 @@ bool slub_read_lists(struct ss_heap *heap, struct ss_cache *cache)
     struct ss_host *host = heap->host;
     uint64_t cpu_slab = slub_member(heap, cache, cache->address, layout->cache.cpu_slab);
 
+    cache->nodes_unlocked = nodes_are_unlocked(heap, cache);
     for (unsigned cpu = 0; cpu_slab && cpu < host->cpus; cpu++) {
         uint64_t address = host->ops->percpu(host, cpu_slab, cpu);
 
@@ -75,8 +103,7 @@ bool slub_read_lists(struct ss_heap *heap, struct ss_cache *cache)
         return false;
 
     for (unsigned id = 0; id < host->nodes; id++) {
-        uint64_t entry =
-            cache->address + layout->cache.node.offset + (uint64_t)id * layout->per_node.size;
+        uint64_t entry = node_entry(heap, cache, id);
         uint64_t node = slub_member(heap, cache, entry, layout->per_node.node);
         uint64_t barn = slub_member(heap, cache, entry, layout->per_node.barn);
 
@@ -90,6 +117,10 @@ bool slub_read_lists(struct ss_heap *heap, struct ss_cache *cache)
     return true;
 }
 
+/*
+ * A slab moves by leaving one holder and then joining the next, and a new one starts on no list.
+ * No lock is held in between, and a CPU may carry a whole list of partial slabs that way.
+ */
 static void check_unlisted(struct ss_heap *heap, struct ss_slab *slab)
 {
     const struct slub_layout *layout = heap->layout;
@@ -112,21 +143,26 @@ static void check_unlisted(struct ss_heap *heap, struct ss_slab *slab)
     }
 }
 
+/*
+ * A CPU unfreezes its slab before it clears its pointer.
+ * On a node, a slab's state and its list change under one hold of the list_lock.
+ */
 static void check_listed(struct ss_heap *heap, const struct ss_slab *slab)
 {
     bool on_node = slab->list == SS_LIST_PARTIAL || slab->list == SS_LIST_FULL;
+    bool locked = !ss_cache_of(heap, slab)->nodes_unlocked;
 
     if (slab->list == SS_LIST_CPU && !slab->frozen)
         misplaced(heap, slab, true, "is a CPU's own, but is not frozen");
     else if (on_node && slab->frozen)
-        misplaced(heap, slab, true, "is frozen, but is on a node's list");
+        misplaced(heap, slab, locked, "is frozen, but is on a node's list");
     else if (slab->list == SS_LIST_PARTIAL && !slab->freelist && slab->inuse == slab->objects)
-        misplaced(heap, slab, true, "is full, but is on the partial list");
+        misplaced(heap, slab, locked, "is full, but is on the partial list");
     else if (slab->list == SS_LIST_FULL && slab->freelist)
-        misplaced(heap, slab, true, "has free objects, but is on the full list");
+        misplaced(heap, slab, locked, "has free objects, but is on the full list");
 }
 
-/* Each CPU may be between making or freeing a slab and counting it. */
+/* A task may be between making or freeing a slab and counting it, and a CPU has several tasks. */
 static void check_totals(struct ss_heap *heap, struct ss_cache *cache)
 {
     const struct slub_layout *layout = heap->layout;

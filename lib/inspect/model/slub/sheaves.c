@@ -5,7 +5,8 @@
 
 enum {
     MAX_SHEAF = 1 << 16,
-    MAX_BARN = 4096
+    MAX_BARN = 4096,
+    BARN_SLACK = 32,
 };
 
 static bool read_sheaf(struct ss_heap *heap, struct ss_cache *cache, struct ss_store store)
@@ -37,6 +38,24 @@ static bool read_sheaf(struct ss_heap *heap, struct ss_cache *cache, struct ss_s
     return ss_park_array(heap, cache, store, store.address + layout->sheaf.objects.offset, size);
 }
 
+/*
+ * A running CPU shortens or detaches a sheaf before it flushes it, so only the entry that it is
+ * pushing can be stale, and only under its lock. An offline CPU's sheaves are flushed in place.
+ */
+static enum ss_unsettled unsettled_on(struct ss_heap *heap, unsigned cpu, uint64_t sheaves)
+{
+    const struct slub_layout *layout = heap->layout;
+    uint64_t online, locked;
+
+    if (layout->online_cpus &&
+        ss_read64(heap->source, layout->online_cpus + cpu / 64 * sizeof(online), &online) &&
+        !(online >> cpu % 64 & 1))
+        return SS_ALL_UNSETTLED;
+    if (ss_read_field(heap->source, sheaves, layout->sheaves.locked, &locked) && !locked)
+        return SS_SETTLED;
+    return SS_LAST_UNSETTLED;
+}
+
 bool slub_read_cpu_sheaves(struct ss_heap *heap, struct ss_cache *cache)
 {
     const struct slub_layout *layout = heap->layout;
@@ -59,6 +78,7 @@ bool slub_read_cpu_sheaves(struct ss_heap *heap, struct ss_cache *cache)
             struct ss_store store = {roles[i].state, roles[i].name, (int)cpu, -1,
                                      slub_member(heap, cache, address, roles[i].field)};
 
+            store.unsettled = unsettled_on(heap, cpu, address);
             if (!read_sheaf(heap, cache, store))
                 return false;
         }
@@ -128,12 +148,13 @@ bool slub_read_barn(struct ss_heap *heap, struct ss_cache *cache, unsigned node,
 
     if (result == SS_STEP_FAILED)
         return false;
+    /* Sheaves are counted after they have moved: one at a time, or the ten of a whole barn. */
     if (result == SS_STEP_BROKEN)
         cache->inexact = true;
     else
         ss_check_counter(heap, cache, barn + layout->barn.nr_full.offset,
-                         slub_member(heap, cache, barn, layout->barn.nr_full), state.count, 1,
-                         "full sheaves in a barn");
+                         slub_member(heap, cache, barn, layout->barn.nr_full), state.count,
+                         BARN_SLACK, "full sheaves in a barn");
     return read_sheaf(heap, cache,
                       (struct ss_store){SS_FREE_BARN, "partial", -1, (int)node,
                                         slub_member(heap, cache, barn, layout->barn.partial)});

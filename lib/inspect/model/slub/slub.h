@@ -19,14 +19,14 @@ struct slub_layout {
         struct ss_field freelist, slab, partial;
     } cpu;
     struct {
-        struct ss_field nr_partial, partial, nr_slabs, total_objects, full, barn;
+        struct ss_field lock, nr_partial, partial, nr_slabs, total_objects, full, barn;
     } node;
     struct {
         struct ss_field node, barn;
         uint32_t size;
     } per_node;
     struct {
-        struct ss_field main, spare, rcu_free;
+        struct ss_field main, spare, rcu_free, locked;
     } sheaves;
     struct {
         struct ss_field list, size, objects;
@@ -34,6 +34,9 @@ struct slub_layout {
     struct {
         struct ss_field full, nr_full, partial;
     } barn;
+
+    uint64_t online_cpus;   /* the address of Linux's mask, or 0 */
+    bool late_deactivation; /* a CPU gives its freelist back before it clears its pointers */
 };
 
 /* layout.c */
@@ -43,7 +46,7 @@ bool slub_read_layout(struct ss_heap *heap);
 void slub_choose_mangling(struct ss_heap *heap);
 void slub_mark_free(struct ss_heap *heap, struct ss_slots *slots);
 bool slub_park_cpu_freelist(struct ss_heap *heap, struct ss_cache *cache, unsigned cpu,
-                            uint64_t head_at, uint64_t head, const struct ss_slab *frozen);
+                            uint64_t head_at, uint64_t head, struct ss_slab *frozen);
 
 /* lists.c */
 bool slub_read_lists(struct ss_heap *heap, struct ss_cache *cache);
