@@ -49,6 +49,22 @@ def test_one_finding(deed, kind, blames, debug):
         assert cache_named(document, "bystander")["live_objects"] == 2001
 
 
+# What a thread in the allocator can leave behind. No other deed is excused by one.
+PASSING = ["wrong_nr_slabs", "frozen_on_node", "full_on_partial", "on_no_list", "wrong_nr_partial"]
+
+
+@pytest.mark.parametrize("deed, kind", [
+    (deed, kind) for deed, kind, _ in DEEDS if deed not in ("on_two_lists", "twice_in_sheaves")])
+def test_a_thread_in_the_allocator_excuses_only_what_it_can_cause(deed, kind):
+    status = 0 if deed in PASSING else 1
+    with started([program("vandal"), deed, "locked"]) as running:
+        document = slabinfo_json("--pid", running.pid, "-v", status=status)
+        text = slabinfo("--pid", running.pid, "-v", status=status)
+    assert [found["kind"] for found in document["findings" if status else "in_flight"]] == [kind]
+    assert ("no damage found.\n" in text.stdout) == (not status and document["complete"])
+    assert [note["text"] for note in document["notes"] if note["text"] not in text.stderr] == []
+
+
 def test_the_summary_says_what_was_not_checked():
     with started([program("vandal"), "nothing"], {"SLUB_DEBUG": "Z,victim"}) as running:
         text = slabinfo("--pid", running.pid, "-v", "victim\\|bystander").stdout

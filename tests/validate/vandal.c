@@ -1,6 +1,7 @@
 /*
  * Builds the caches "victim" and "bystander", then breaks the allocator's own structures of the
  * first in the way that the argument names. Prints the object to blame, or else one of the victim.
+ * With a second argument it then holds a lock of the cache, as a thread in the allocator does.
  */
 #include <sched.h>
 #include <stdio.h>
@@ -233,9 +234,11 @@ int main(int argc, char **argv)
     slab = container_of(node->partial.next->next, struct slab, slab_list);
     culprit = get_freepointer(victim, slab->freelist);
 
-    for (size_t i = 0; argc == 2 && i < sizeof(deeds) / sizeof(deeds[0]); i++) {
+    for (size_t i = 0; argc >= 2 && i < sizeof(deeds) / sizeof(deeds[0]); i++) {
         if (!strcmp(argv[1], deeds[i].name)) {
             deeds[i].commit();
+            if (argc == 3)
+                node->list_lock = LOCK_HELD;
             dprintf(STDOUT_FILENO, "%p\n", (void *)culprit);
             _exit(read(STDIN_FILENO, &byte, 1) < 0);
         }

@@ -15,9 +15,11 @@ enum {
     MAX_SLABS = 1 << 16, /* searched for a value that has left its slab */
 };
 
+/* The weakest first. */
 enum clue {
-    STORED = 1,
-    ORDINARY = 2,
+    SHORT = 1, /* the word has 48 bits, like a time in nanoseconds; 1 in 32,768 has by chance */
+    STORED = 2,
+    ORDINARY = 4,
 };
 
 struct suspect {
@@ -25,13 +27,17 @@ struct suspect {
     unsigned clues, equals; /* the best clues seen, and how many slots have them */
 };
 
+static bool fits(uint64_t word, int bits)
+{
+    return !(word >> bits) || !(~word >> bits);
+}
+
 static bool is_ordinary(struct ss_heap *heap, uint64_t word)
 {
     struct ss_symbol symbol;
     struct ss_page page;
 
-    if ((int64_t)word == (int32_t)word || word == (uint32_t)word || ss_is_list_poison(word) ||
-        word == SS_REPEAT((uint8_t)word))
+    if (fits(word, 40) || ss_is_list_poison(word) || word == SS_REPEAT((uint8_t)word))
         return true;
     heap->host->ops->page_at(heap->host, word, &page);
     return (page.kind != SS_PAGE_NONE && page.kind != SS_PAGE_UNREADABLE) ||
@@ -59,9 +65,10 @@ static void search_slab(struct ss_heap *heap, const struct ss_slab *slab, uint64
 
         if (ss_read64(heap->source, at, &word) && recode(heap, cache, at, word) == value)
             clues = STORED;
-        if ((clues || infer) && heap->mangling == SS_LINK_XOR_SWAP &&
-            is_ordinary(heap, recode(heap, cache, at, value)))
-            clues |= ORDINARY;
+        if ((clues || infer) && heap->mangling == SS_LINK_XOR_SWAP) {
+            word = recode(heap, cache, at, value);
+            clues |= is_ordinary(heap, word) ? ORDINARY : fits(word, 48) ? SHORT : 0;
+        }
         if (clues > best->clues)
             *best = (struct suspect){object, clues};
         best->equals += clues == best->clues;

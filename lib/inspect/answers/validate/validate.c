@@ -194,7 +194,10 @@ static bool build(struct ss_query *query, json_t *document)
     return ok;
 }
 
-static const struct ss_view validate = {
-    .name = "validate", .build = build, .print = ss_print_validation, .options = "limit"};
+static const struct ss_view validate = {.name = "validate",
+                                        .build = build,
+                                        .print = ss_print_validation,
+                                        .options = "limit",
+                                        .links = "object=whatis"};
 
 const struct ss_view *const ss_validate_views[] = {&validate, NULL};
