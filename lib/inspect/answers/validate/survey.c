@@ -177,9 +177,12 @@ static bool check_slab(void *arg, const struct ss_slots *slots, unsigned worker_
     const struct ss_slab *slab = slots->slab;
     struct ss_tally *tally = &pass->tallies[slab->cache];
 
-    for (size_t i = 0; i < slots->fault_count; i++)
+    for (size_t i = 0; i < slots->fault_count; i++) {
+        if (!slots->faults[i].transient && !pass->heap->source->changing)
+            tally->broken_slab = true;
         if (!record(pass, worker, slab->cache, slab, from_fault(&slots->faults[i])))
             return false;
+    }
     if (slots->unreadable) {
         tally->unreadable_slabs++;
         tally->unreadable_example = slab->base;

@@ -56,6 +56,7 @@ static inline bool ss_is_list_poison(uint64_t word)
 /* What was seen of one cache. */
 struct ss_tally {
     bool busy; /* a thread or CPU may have been inside the allocator */
+    atomic_bool broken_slab;
     atomic_size_t slabs, objects, unreadable_slabs;
     atomic_size_t dropped; /* symptoms of damage that there was no room to keep */
     _Atomic uint64_t unreadable_example;

@@ -160,11 +160,14 @@ static void add_in_flight(json_t *document, struct ss_heap *heap, const struct s
 }
 
 /* JSON's table of caches has these notes. Text must end with the same verdict. */
-static void note_problems(struct ss_heap *heap)
+static void note_problems(struct ss_heap *heap, const struct ss_survey *survey)
 {
-    ss_vec_each(cache, &heap->caches)
+    ss_vec_each(cache, &heap->caches) {
+        if (survey->tallies[cache - heap->caches.at].broken_slab && !cache->problem)
+            cache->problem = "a slab is damaged";
         if (cache->selected && cache->problem)
             ss_note(heap->log, SS_NOTE_UNREADABLE, "cache %s: %s", cache->name, cache->problem);
+    }
 }
 
 static bool build(struct ss_query *query, json_t *document)
@@ -188,7 +191,7 @@ static bool build(struct ss_query *query, json_t *document)
     if (ok) {
         add_in_flight(document, heap, &survey);
         ss_add_coverage(document, heap, &survey);
-        note_problems(heap);
+        note_problems(heap, &survey);
     }
     ss_survey_deinit(&survey);
     return ok;
