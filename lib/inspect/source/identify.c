@@ -10,20 +10,66 @@
 
 #define MAGIC(text) text, sizeof(text) - 1
 
+#define VIRSH                                                                                      \
+    "a saved virtual machine, as from a plain `virsh dump` or `virsh save`; dump the guest with "  \
+    "`virsh dump --memory-only --format elf DOMAIN FILE`"
+#define VMWARE                                                                                     \
+    "a VMware snapshot; convert it with `vmss2core -N6 FILE.vmss FILE.vmem`, and read the "        \
+    "vmss.core that this writes"
+#define LIME                                                                                       \
+    "a LiME or AVML memory image, which does not say what machine it is from; run `slabinfo "      \
+    "--core /proc/kcore` on that machine, or let kdump save a vmcore"
+#define XEN                                                                                        \
+    "a Xen guest's memory in Xen's own format; read the output of `xl dump-core` with `crash "     \
+    "vmlinux DUMP`, or let kdump save a vmcore inside the guest"
+
+/* One with nothing but its magic can be read. */
 static const struct {
     const char *magic;
     size_t length;
-    const char *format, *unpack; /* NULL for a kernel dump */
+    const char *packer;  /* the program that unpacks it */
+    const char *instead; /* what it is, and what to do */
 } signatures[] = {
     {MAGIC("KDUMP   ")},
     {MAGIC("DISKDUMP")},
     {MAGIC("makedumpfile")},
-    {MAGIC("\x1f\x8b"), "gzip", "gzip -dc"},
-    {MAGIC("\xfd\x37zXZ"), "xz", "xz -dc"},
-    {MAGIC("\x28\xb5\x2f\xfd"), "zstd", "zstd -dc"},
-    {MAGIC("\x04\x22\x4d\x18"), "lz4", "lz4 -dc"},
-    {MAGIC("BZh"), "bzip2", "bzip2 -dc"},
+    {MAGIC("\x1f\x8b"), "gzip"},
+    {MAGIC("\xfd\x37zXZ"), "xz"},
+    {MAGIC("\x28\xb5\x2f\xfd"), "zstd"},
+    {MAGIC("\x04\x22\x4d\x18"), "lz4"},
+    {MAGIC("BZh"), "bzip2"},
+    {MAGIC("QEVM"), .instead = VIRSH},
+    {MAGIC("LibvirtQemud"), .instead = VIRSH},
+    {MAGIC("\xd0\xbe\xd2\xbe"), .instead = VMWARE},
+    {MAGIC("\xd1\xba\xd1\xba"), .instead = VMWARE},
+    {MAGIC("\xd2\xbe\xd2\xbe"), .instead = VMWARE},
+    {MAGIC("\xd3\xbe\xd3\xbe"), .instead = VMWARE},
+    {MAGIC("EMiL"), .instead = LIME},
+    {MAGIC("LiME\0"), .instead = LIME},
+    {MAGIC("AVML"), .instead = LIME},
+    {MAGIC("Xen saved domain"), .instead = XEN},
+    {MAGIC("LinuxGuestRecord"), .instead = XEN},
 };
+
+/* Its index, or one past the last. */
+static size_t find_signature(const void *head, size_t size)
+{
+    size_t i = 0;
+
+    while (i < SS_COUNT(signatures) &&
+           (size < signatures[i].length ||
+            memcmp(head, signatures[i].magic, signatures[i].length) != 0))
+        i++;
+    return i;
+}
+
+bool ss_starts_dump(const void *head, size_t size)
+{
+    size_t i = find_signature(head, size);
+
+    return (size >= SELFMAG && !memcmp(head, ELFMAG, SELFMAG)) ||
+           (i < SS_COUNT(signatures) && !signatures[i].packer);
+}
 
 #define refuse(...) (ss_set_error(__VA_ARGS__), SS_DUMP_NONE)
 
@@ -51,6 +97,20 @@ static enum ss_dump_kind identify_core(int fd, const Elf64_Ehdr *header)
     return SS_DUMP_NONE;
 }
 
+/* `xl dump-core` writes no segments, but sections such as .xen_pages. */
+static bool is_xen_core(int fd, const Elf64_Ehdr *header)
+{
+    uint64_t at = header->e_shoff + (uint64_t)header->e_shstrndx * sizeof(Elf64_Shdr);
+    Elf64_Shdr section;
+    char names[512] = "";
+
+    return !header->e_phnum && header->e_shnum &&
+           pread(fd, &section, sizeof(section), (off_t)(at & INT64_MAX)) == sizeof(section) &&
+           pread(fd, names, sizeof(names), (off_t)(section.sh_offset & INT64_MAX)) > 0 &&
+           (memmem(names, sizeof(names), MAGIC(".xen_")) ||
+            memmem(names, sizeof(names), MAGIC(".note.Xen")));
+}
+
 static enum ss_dump_kind identify_elf(struct ss_log *log, const char *path, int fd,
                                       const uint8_t *head, size_t size)
 {
@@ -69,6 +129,8 @@ static enum ss_dump_kind identify_elf(struct ss_log *log, const char *path, int 
                           "%s is a program, a library or a vmlinux, not a dump; give the dump to "
                           "--core and this file to --exe or --vmlinux (are the two swapped?)",
                           path);
+        if (is_xen_core(fd, &header))
+            return refuse(log, "%s is " XEN, path);
         kind = identify_core(fd, &header);
     }
 
@@ -107,15 +169,17 @@ static enum ss_dump_kind identify(struct ss_log *log, const char *path, int fd)
     if (size >= SELFMAG && !memcmp(head, ELFMAG, SELFMAG))
         return identify_elf(log, path, fd, head, size);
 
-    for (size_t i = 0; i < SS_COUNT(signatures); i++) {
-        if ((size_t)size < signatures[i].length ||
-            memcmp(head, signatures[i].magic, signatures[i].length))
-            continue;
-        if (!signatures[i].format)
-            return SS_DUMP_KERNEL;
-        return refuse(log, "%s is compressed with %s; unpack it first: %s %s > dump", path,
-                      signatures[i].format, signatures[i].unpack, path);
-    }
+    size_t i = find_signature(head, size);
+    const char *suffix = strrchr(path, '.');
+
+    if (i < SS_COUNT(signatures) && signatures[i].packer)
+        return refuse(log, "%s is compressed with %s; unpack it first: %s -dc %s > dump", path,
+                      signatures[i].packer, signatures[i].packer, path);
+    if (i < SS_COUNT(signatures))
+        return signatures[i].instead ? refuse(log, "%s is %s", path, signatures[i].instead)
+                                     : SS_DUMP_KERNEL;
+    if (suffix && !strcmp(suffix, ".vmem")) /* bare memory, with no header */
+        return refuse(log, "%s is part of " VMWARE, path);
     if (looks_like_text(head, size))
         return refuse(log,
                       "%s is text, not a dump; read saved slabinfo text or a snapshot with --file",

@@ -13,4 +13,7 @@ enum ss_dump_kind {
 
 enum ss_dump_kind ss_identify_dump(struct ss_log *log, const char *path);
 
+/* Whether a file that starts with these bytes is a dump, also of a kind that cannot be read. */
+bool ss_starts_dump(const void *head, size_t size);
+
 #endif

@@ -86,14 +86,12 @@ static const struct {
     {0x20, decode_zstd, "libzstd", "its zstd data is damaged"},
 };
 
-struct ss_decoder *ss_decoder_create(struct ss_log *log, uint32_t page_size)
+struct ss_decoder *ss_decoder_create(uint32_t page_size)
 {
     struct ss_decoder *decoder = calloc(1, sizeof(*decoder));
 
     if (decoder)
         decoder->page_size = page_size;
-    else
-        (void)ss_no_memory(log);
     return decoder;
 }
 

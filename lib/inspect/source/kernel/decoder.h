@@ -2,13 +2,13 @@
 #ifndef SS_SOURCE_KERNEL_DECODER_H
 #define SS_SOURCE_KERNEL_DECODER_H
 
-#include "base/log.h"
+#include "base/util.h"
 
 /* For one thread at a time. */
 struct ss_decoder;
 
-/* NULL with the error set. */
-struct ss_decoder *ss_decoder_create(struct ss_log *log, uint32_t page_size);
+/* NULL when memory runs out. */
+struct ss_decoder *ss_decoder_create(uint32_t page_size);
 void ss_decoder_destroy(struct ss_decoder *decoder);
 
 /* `compression` is from the page's descriptor. Returns NULL, or why the page cannot be decoded. */

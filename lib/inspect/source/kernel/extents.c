@@ -1,5 +1,12 @@
 #include "source/kernel/extents.h"
 
+enum {
+    LEAST_FETCH = 512,
+    NEAR = 16 << 10, /* skipping this much costs about as much as a system call */
+    LEAST_AHEAD = 128 << 10,
+    MOST_AHEAD = 16 << 20,
+};
+
 static uint64_t end_of(const struct ss_extent *extent)
 {
     return extent->start + extent->size;
@@ -7,7 +14,7 @@ static uint64_t end_of(const struct ss_extent *extent)
 
 static struct ss_extent slice(const struct ss_extent *extent, uint64_t start, uint64_t end)
 {
-    return (struct ss_extent){start, end - start, extent->bytes + (start - extent->start)};
+    return (struct ss_extent){start, end - start, extent->offset + (start - extent->start)};
 }
 
 bool ss_extents_add(ss_extents *extents, struct ss_extent extent)
@@ -34,7 +41,7 @@ static void push(struct ss_extent *heap, size_t *count, struct ss_extent extent)
 {
     size_t at = (*count)++;
 
-    for (; at && heap[(at - 1) / 2].bytes < extent.bytes; at = (at - 1) / 2)
+    for (; at && heap[(at - 1) / 2].offset < extent.offset; at = (at - 1) / 2)
         heap[at] = heap[(at - 1) / 2];
     heap[at] = extent;
 }
@@ -45,8 +52,8 @@ static void pop(struct ss_extent *heap, size_t *count)
     size_t at = 0;
 
     for (size_t child; (child = 2 * at + 1) < *count; at = child) {
-        child += child + 1 < *count && heap[child + 1].bytes > heap[child].bytes;
-        if (heap[child].bytes <= last.bytes)
+        child += child + 1 < *count && heap[child + 1].offset > heap[child].offset;
+        if (heap[child].offset <= last.offset)
             break;
         heap[at] = heap[child];
     }
@@ -57,7 +64,7 @@ bool ss_extents_settle(ss_extents *extents)
 {
     /* The heap never outgrows the part of the array that the sweep has passed. */
     struct ss_extent *all = extents->at, *heap = all;
-    ss_extents settled = {0};
+    ss_extents settled = {.file = extents->file};
     size_t next = 0, active = 0;
     uint64_t position = 0;
     bool done = true;
@@ -107,7 +114,9 @@ const void *ss_extents_map(const ss_extents *extents, uint64_t address, uint64_t
 {
     struct ss_extent rest = ss_extents_from(extents, address);
 
-    return rest.start == address && rest.size >= size ? rest.bytes : NULL;
+    return extents->file->bytes && rest.start == address && rest.size >= size
+               ? extents->file->bytes + rest.offset
+               : NULL;
 }
 
 uint64_t ss_extents_read(const ss_extents *extents, uint64_t address, void *buffer, uint64_t size)
@@ -120,9 +129,68 @@ uint64_t ss_extents_read(const ss_extents *extents, uint64_t address, void *buff
 
         if (!step || rest.start != address + done)
             break;
-        if (buffer)
-            memcpy((char *)buffer + done, rest.bytes, step);
-        done += step;
+
+        uint64_t got =
+            buffer ? ss_file_read(extents->file, rest.offset, (char *)buffer + done, step) : step;
+
+        done += got;
+        if (got < step)
+            break;
     }
     return done;
+}
+
+/* The longer a run has been, the farther ahead it is likely to go. */
+static void read_ahead(struct ss_stream *stream, uint64_t address)
+{
+    uint64_t ahead = SS_MIN(stream->run, (uint64_t)MOST_AHEAD);
+    uint64_t from = SS_MAX(stream->requested, address);
+
+    if (ahead < LEAST_AHEAD || from - address > ahead / 2)
+        return;
+
+    struct ss_extent rest = ss_extents_from(stream->extents, from);
+
+    /* A flattened file has its records in much the same order. */
+    if (rest.size)
+        ss_file_read_ahead(stream->extents->file, rest.offset, address + ahead - from);
+    stream->requested = address + ahead;
+}
+
+/* What lies just behind stays: a freelist visits the pages of its slab in any order. */
+static bool slide(struct ss_stream *stream, uint64_t address, size_t size)
+{
+    uint64_t end = stream->start + stream->size, kept = SS_MIN(stream->size, (uint64_t)NEAR);
+    uint64_t wanted = SS_MAX(address + size - end, stream->size);
+
+    if (address < end - kept)
+        return false;
+    memmove(stream->bytes, stream->bytes + stream->size - kept, kept);
+
+    uint64_t got = ss_extents_read(stream->extents, end, stream->bytes + kept,
+                                   SS_MIN(wanted, sizeof(stream->bytes) - kept));
+
+    stream->start = end - kept;
+    stream->size = kept + got;
+    stream->run += got;
+    return address + size <= end + got;
+}
+
+const void *ss_stream_fetch(struct ss_stream *stream, const ss_extents *extents, uint64_t address,
+                            size_t size)
+{
+    bool same = stream->extents == extents;
+    uint64_t jump = address - stream->start;
+
+    /* Threads take turns on a pass, so each one skips what the others read. */
+    if (!same || jump + NEAR > 2 * NEAR + SS_MIN(4 * stream->run, (uint64_t)MOST_AHEAD))
+        stream->run = stream->requested = 0;
+    stream->extents = extents;
+    read_ahead(stream, address);
+    if (same && jump <= stream->size + NEAR && slide(stream, address, size))
+        return stream->bytes + (address - stream->start);
+    stream->start = address;
+    stream->size = ss_extents_read(extents, address, stream->bytes, SS_MAX(size, LEAST_FETCH));
+    stream->run += stream->size;
+    return stream->size >= size ? stream->bytes : NULL;
 }

@@ -2,20 +2,8 @@
 
 #include <stdio.h>
 
-#include "base/text.h"
 #include "source/elf_core.h"
-
-struct headers {
-    struct ss_kdump_header main;
-    struct ss_kdump_subheader sub;
-    bool swapped;
-};
-
-static bool cut_in(const struct ss_dump *dump, const char *part)
-{
-    return ss_fail(dump->log, "%s is cut off in its %s, at %zu bytes; copy it again", dump->path,
-                   part, dump->file_size);
-}
+#include "source/kernel/decoder.h"
 
 static void swap_main(struct ss_kdump_header *main)
 {
@@ -40,13 +28,14 @@ static void swap_sub(struct ss_kdump_subheader *sub)
     sub->split = __builtin_bswap32(sub->split);
 }
 
-static bool read_headers(const struct ss_dump *dump, struct headers *headers)
+bool ss_kdump_read_headers(const struct ss_dump *dump, struct ss_kdump_headers *headers)
 {
     struct ss_kdump_header *main = &headers->main;
     struct ss_kdump_subheader *sub = &headers->sub;
 
+    memset(headers, 0, sizeof(*headers));
     if (ss_extents_read(&dump->content, 0, main, sizeof(*main)) < sizeof(*main))
-        return cut_in(dump, "header");
+        return ss_dump_ends_in(dump, false, "header");
     /* The version is a small number, so it shows the byte order. */
     if ((headers->swapped = !(main->version & 0xffffff)))
         swap_main(main);
@@ -61,7 +50,7 @@ static bool read_headers(const struct ss_dump *dump, struct headers *headers)
     size_t size = main->version < 6 ? offsetof(struct ss_kdump_subheader, erased) : sizeof(*sub);
 
     if (ss_extents_read(&dump->content, main->block_size, sub, size) < size)
-        return cut_in(dump, "header");
+        return ss_dump_ends_in(dump, false, "header");
     if (headers->swapped)
         swap_sub(sub);
     if (main->version < 6) {
@@ -101,13 +90,14 @@ static bool find_arch(struct ss_memory *memory, const struct ss_dump *dump,
 }
 
 static bool read_notes(struct ss_memory *memory, const struct ss_dump *dump,
-                       const struct headers *headers)
+                       const struct ss_kdump_headers *headers)
 {
     const struct ss_kdump_subheader *sub = &headers->sub;
     size_t size, text_size;
     void *notes = ss_dump_copy(dump, sub->notes_offset, sub->notes_size, &size);
     void *text = ss_dump_copy(dump, sub->vmcoreinfo_offset, sub->vmcoreinfo_size, &text_size);
-    bool done = notes && text && (size == sub->notes_size || cut_in(dump, "header")) &&
+    bool done = notes && text &&
+                (size == sub->notes_size || ss_dump_ends_in(dump, false, "header")) &&
                 find_arch(memory, dump, &headers->main, notes, size) &&
                 ss_take_notes(memory, notes, size) && ss_take_vmcoreinfo(memory, text, text_size);
 
@@ -116,122 +106,138 @@ static bool read_notes(struct ss_memory *memory, const struct ss_dump *dump,
     return done;
 }
 
-static bool read_bitmap(struct ss_kdump *kdump, const struct ss_dump *dump,
-                        const struct headers *headers)
+/* False if the file ends before the first of its bits. */
+static bool place_tables(struct ss_kdump_part *part, const struct ss_kdump_headers *headers)
 {
     const struct ss_kdump_header *main = &headers->main;
     uint64_t start = (1 + (uint64_t)main->subheader_blocks) * main->block_size;
-    uint64_t both = (uint64_t)main->bitmap_blocks * main->block_size;
+    uint64_t each = (uint64_t)main->bitmap_blocks * main->block_size / 2;
 
-    kdump->descriptors = start + both;
-    kdump->pages = SS_MIN(headers->sub.pages, both / 2 * 8);
-
-    uint64_t size = (kdump->pages + 7) / 8, words = size / 8 + 1;
-
-    if (size > dump->file_size)
-        return cut_in(dump, "bitmap of pages");
-    kdump->stored = calloc(words, 8);
-    kdump->ranks = calloc(words / SS_KDUMP_RANK_WORDS + 1, 8);
-    if (!kdump->stored || !kdump->ranks)
-        return ss_no_memory(dump->log);
-    /* A page whose bit is lost is missing, and so are all behind it. */
-    size = ss_extents_read(&dump->content, start + both / 2, kdump->stored, size);
-    for (uint64_t i = 0; BYTE_ORDER == BIG_ENDIAN && i < words; i++)
-        kdump->stored[i] = le64toh(kdump->stored[i]);
-    kdump->pages = SS_MIN(kdump->pages, size * 8);
-    return size || cut_in(dump, "bitmap of pages");
-}
-
-/* Each file of a split dump has the whole bitmap, but descriptors for its own pages alone. */
-static void keep_own_pages(struct ss_kdump *kdump, const struct ss_dump *dump,
-                           const struct ss_kdump_subheader *sub)
-{
-    kdump->pages = SS_MIN(kdump->pages, sub->end_pfn);
-    for (uint64_t frame = 0; frame < SS_MIN(sub->first_pfn, kdump->pages); frame++)
-        kdump->stored[frame / 64] &= ~(1ULL << frame % 64);
-    kdump->memory.cut = true;
-    ss_note(dump->log, SS_NOTE_UNREADABLE,
-            "%s is one file of a split dump; join them with `makedumpfile --reassemble`",
-            dump->path);
-}
-
-/* Returns the number of stored pages. */
-static uint64_t rank_bitmap(struct ss_kdump *kdump)
-{
-    uint64_t count = 0;
-
-    kdump->stored[kdump->pages / 64] &= (1ULL << kdump->pages % 64) - 1;
-    for (uint64_t word = 0; word <= kdump->pages / 64; word++) {
-        if (word % SS_KDUMP_RANK_WORDS == 0)
-            kdump->ranks[word / SS_KDUMP_RANK_WORDS] = count;
-        count += __builtin_popcountll(kdump->stored[word]);
-    }
-    return count;
-}
-
-/* Data is in the order of the descriptors, but all pages of zeros share the first block. */
-static bool last_page_is_there(const struct ss_kdump *kdump, uint64_t count)
-{
-    uint64_t zeros = kdump->descriptors + count * sizeof(struct ss_kdump_page);
-    struct ss_kdump_page page = {.offset = zeros};
-
-    while (count && page.offset == zeros)
-        if (!ss_kdump_descriptor(kdump, --count, &page))
-            return false;
-    return true;
-}
-
-static bool check_whole(struct ss_kdump *kdump, const struct ss_dump *dump, uint32_t status)
-{
-    uint64_t count = rank_bitmap(kdump), found = 0;
-    struct ss_kdump_page page;
-
-    if (!dump->cut && !(status & SS_KDUMP_INCOMPLETE) && last_page_is_there(kdump, count))
-        return count || ss_fail(dump->log, "%s holds no memory", dump->path);
-    for (uint64_t index = 0; index < SS_MIN(count, dump->file_size / sizeof(page)); index++)
-        found += ss_kdump_descriptor(kdump, index, &page);
-    if (!found)
-        return cut_in(dump, "table of pages");
-    kdump->memory.cut = true;
-    ss_note(dump->log, SS_NOTE_UNREADABLE, "%s is cut off: it lacks %s of its %s of memory",
-            dump->path, SS_BYTES((count - found) * kdump->page_size),
-            SS_BYTES(count * kdump->page_size));
-    return true;
-}
-
-static bool load(struct ss_kdump *kdump, struct ss_dump *dump)
-{
-    struct headers headers = {0};
-
-    if (!read_headers(dump, &headers) || !read_notes(&kdump->memory, dump, &headers) ||
-        !read_bitmap(kdump, dump, &headers))
+    part->bitmap = start + each;
+    part->descriptors = start + 2 * each;
+    part->end = SS_MIN(headers->sub.pages, each * 8);
+    if (part->end / 8 > part->file->size)
         return false;
-    if (headers.sub.split)
-        keep_own_pages(kdump, dump, &headers.sub);
-    kdump->memory.fewer_descriptors = headers.main.status & SS_KDUMP_FEWER_DESCRIPTORS;
-    kdump->memory.swapped_file = headers.swapped;
-    kdump->memory.image_base = headers.sub.phys_base;
-    kdump->page_size = headers.main.block_size;
-    kdump->content = dump->content;
+    /* Each file of a split dump has descriptors for its own frames alone. */
+    if (headers->sub.split) {
+        part->end = SS_MIN(part->end, headers->sub.end_pfn);
+        part->first = SS_MIN(part->end, headers->sub.first_pfn);
+    }
+
+    /* A page whose bit is lost is missing, and so are all behind it. */
+    uint64_t skip = part->first / 8;
+    uint64_t bytes =
+        ss_extents_read(&part->content, part->bitmap + skip, NULL, (part->end + 7) / 8 - skip);
+
+    part->end = SS_MAX(part->first, SS_MIN(part->end, (skip + bytes) * 8));
+    return bytes || (headers->sub.split && headers->sub.first_pfn == headers->sub.end_pfn);
+}
+
+struct loading {
+    struct ss_memory *memory;
+    uint64_t present; /* pages, in all files */
+    uint64_t covered; /* frames that the files of a split dump answer for */
+};
+
+/* NULL if it would overlap another part: a folder may hold two copies of one file. */
+static struct ss_kdump_part *place_among(ss_kdump_parts *parts, const struct ss_kdump_part *part)
+{
+    size_t at = 0;
+
+    while (at < parts->count && parts->at[at].end <= part->first)
+        at++;
+    if ((at < parts->count && parts->at[at].first < part->end) || !ss_vec_add(parts))
+        return NULL;
+    memmove(&parts->at[at + 1], &parts->at[at], (parts->count - 1 - at) * sizeof(*part));
+    parts->at[at] = *part;
+    return &parts->at[at];
+}
+
+static bool add_part(void *arg, struct ss_dump *dump, const struct ss_kdump_headers *headers)
+{
+    struct loading *loading = arg;
+    ss_kdump_parts *parts = ss_kdump_parts_of(loading->memory);
+    struct ss_kdump_part found = {dump->file, dump->content, headers->main.block_size,
+                                  headers->swapped},
+                         *part;
+    bool flagged = headers->main.status & SS_KDUMP_INCOMPLETE, alone = !headers->sub.split;
+    uint64_t present;
+
+    if (!place_tables(&found, headers))
+        return !alone || ss_dump_ends_in(dump, flagged, "bitmap of pages");
+    if (!(part = place_among(parts, &found)))
+        return parts->count || ss_no_memory(dump->log);
+
+    struct ss_dump taken = *dump;
+
+    dump->file = NULL;
     dump->content = (ss_extents){0};
-    return check_whole(kdump, dump, headers.main.status) &&
-           (kdump->decoders[0] = ss_decoder_create(dump->log, kdump->page_size));
+    if (!ss_kdump_index(taken.log, part) ||
+        !ss_kdump_count_present(taken.log, part, taken.cut || flagged, &present))
+        return false;
+    loading->present += present;
+    loading->covered += part->end - part->first;
+    if (!taken.cut && !flagged && present == part->stored)
+        return true;
+    if (!present && alone)
+        return ss_dump_ends_in(&taken, flagged, "table of pages");
+    ss_dump_lacks(&taken, loading->memory, flagged, part->stored * part->page_size,
+                  present * part->page_size);
+    return true;
+}
+
+static bool add_parts(struct ss_memory *memory, struct ss_dump *dump,
+                      const struct ss_kdump_headers *headers)
+{
+    struct loading loading = {memory};
+    const struct ss_dump named = *dump; /* its file stays open in its part */
+
+    if (!add_part(&loading, dump, headers) ||
+        (headers->sub.split && !ss_kdump_each_sibling(&named, headers, add_part, &loading)))
+        return false;
+    if (headers->sub.split && loading.covered < headers->sub.pages) {
+        memory->cut = true;
+        memory->loss = "part of a split dump";
+        ss_note(dump->log, SS_NOTE_UNREADABLE,
+                "%s is one file of a split dump, and those found beside it make up only %.0f%% of "
+                "it; put all its files, or links to them, in one folder, or join them with "
+                "`makedumpfile --reassemble`",
+                dump->path,
+                SS_MIN(100.0 * (double)loading.covered / (double)headers->sub.pages, 99));
+    }
+    return loading.present || ss_fail(dump->log, "%s holds no memory", dump->path);
+}
+
+static bool load(struct ss_memory *memory, struct ss_dump *dump)
+{
+    struct ss_kdump_headers headers;
+
+    if (!ss_kdump_read_headers(dump, &headers) || !read_notes(memory, dump, &headers))
+        return false;
+
+    const char *library = ss_missing_codec(headers.main.status);
+
+    if (library)
+        return ss_fail(dump->log,
+                       "%s needs %s, which this build of Slabscope lacks; install its development "
+                       "package and build again",
+                       dump->path, library);
+    if (!add_parts(memory, dump, &headers))
+        return false;
+    memory->fewer_descriptors = headers.main.status & SS_KDUMP_FEWER_DESCRIPTORS;
+    memory->image_base = headers.sub.phys_base;
+    if (!memory->cut && headers.sub.level & ~SS_KDUMP_LEVEL_ZEROS)
+        memory->filter = "most likely it is older than this kernel, and took them for free pages "
+                         "or user data. Use a newer makedumpfile, or `makedumpfile -l -d 1`";
+    return ss_kdump_start(memory);
 }
 
 struct ss_memory *ss_kdump_open(struct ss_dump *dump)
 {
-    struct ss_kdump *kdump = calloc(1, sizeof(*kdump));
+    struct ss_memory *memory = ss_kdump_create(dump->log);
 
-    if (!kdump) {
-        (void)ss_no_memory(dump->log);
-        return NULL;
-    }
-    kdump->memory = (struct ss_memory){&ss_kdump_ops, dump->log, "kdump", .concurrent = true};
-    ss_pool_init(&kdump->pool);
-    for (size_t i = 0; i < SS_COUNT(kdump->cache); i++)
-        pthread_mutex_init(&kdump->cache[i].lock, NULL);
-    if (load(kdump, dump))
-        return &kdump->memory;
-    ss_memory_destroy(&kdump->memory);
+    if (memory && load(memory, dump))
+        return memory;
+    ss_memory_destroy(memory);
     return NULL;
 }

@@ -34,7 +34,8 @@ struct ss_kdump_page {
 };
 
 enum {
-    SS_KDUMP_INCOMPLETE = 0x8,        /* in `status`: the disk filled up */
+    SS_KDUMP_LEVEL_ZEROS = 1,         /* in `level`: the one filter that loses nothing */
+    SS_KDUMP_INCOMPLETE = 0x8,        /* in `status`: the disk filled up, or -L was reached */
     SS_KDUMP_FEWER_DESCRIPTORS = 0x10 /* in `status`: makedumpfile -e */
 };
 

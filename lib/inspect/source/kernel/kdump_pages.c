@@ -1,143 +1,262 @@
+/* The memory of a kdump file. Threads share only the pages that are kept, and wait for no other. */
+#include "base/parallel.h"
+#include "source/kernel/decoder.h"
 #include "source/kernel/kdump.h"
+#include "source/kernel/page_store.h"
 
 enum {
-    CACHE_BYTES = 8 << 20
+    RECENT_PAGES = 61,
+    MOST_SEEN_BITS = 1 << 28,
 };
 
-static struct ss_kdump *kdump_of(struct ss_memory *memory)
+/* What one thread needs to read pages. */
+struct reader {
+    struct ss_kdump_cursor cursor;
+    struct ss_stream data;
+    struct ss_decoder *decoder;
+    struct ss_page_shelf shelf;
+    /* Pages of which a part was read, and that the store did not take. */
+    uint64_t recent_plus_1[RECENT_PAGES];
+    uint8_t recent[];
+};
+
+struct seat {
+    pthread_mutex_t lock;
+    struct reader *reader;
+    char apart[64]; /* from the next seat's cache line */
+};
+
+struct kdump {
+    struct ss_memory memory;
+    ss_kdump_parts parts;
+    unsigned page_shift;
+    struct ss_page_store *store;
+    _Atomic uint32_t *seen; /* a bit for each frame that was decoded; far frames may share one */
+    uint64_t seen_mask;
+    struct seat seats[SS_MAX_WORKERS];
+};
+
+static struct kdump *kdump_of(struct ss_memory *memory)
 {
-    return SS_CONTAINER(memory, struct ss_kdump, memory);
+    return SS_CONTAINER(memory, struct kdump, memory);
 }
 
-bool ss_kdump_descriptor(const struct ss_kdump *kdump, uint64_t index, struct ss_kdump_page *page)
+static struct reader *create_reader(const struct kdump *kdump)
 {
-    uint64_t offset = kdump->descriptors + index * sizeof(*page);
+    struct reader *reader = calloc(1, sizeof(*reader) + (RECENT_PAGES << kdump->page_shift));
 
-    /* makedumpfile leaves zeros in the descriptors of pages that it could not write. */
-    return ss_extents_read(&kdump->content, offset, page, sizeof(*page)) == sizeof(*page) &&
-           page->offset > offset && page->size && page->size <= kdump->page_size &&
-           (page->compression || page->size == kdump->page_size) &&
-           ss_extents_read(&kdump->content, page->offset, NULL, page->size) == page->size;
+    if (reader && (reader->decoder = ss_decoder_create(1U << kdump->page_shift)))
+        return reader;
+    free(reader);
+    return NULL;
 }
 
-static bool is_stored(const struct ss_kdump *kdump, uint64_t frame)
+/* A thread goes back to the seat that it had, whose buffers are where it left off. */
+static struct seat *take_seat(struct kdump *kdump)
 {
-    return frame < kdump->pages && kdump->stored[frame / 64] >> frame % 64 & 1;
-}
+    static _Thread_local unsigned usual;
 
-static bool find_page(const struct ss_kdump *kdump, uint64_t frame, struct ss_kdump_page *page)
-{
-    if (!is_stored(kdump, frame))
-        return false;
+    for (unsigned i = 0; i < SS_MAX_WORKERS; i++, usual = (usual + 1) % SS_MAX_WORKERS) {
+        struct seat *seat = &kdump->seats[usual];
 
-    uint64_t word = frame / 64, index = kdump->ranks[word / SS_KDUMP_RANK_WORDS];
-
-    for (uint64_t before = word - word % SS_KDUMP_RANK_WORDS; before < word; before++)
-        index += __builtin_popcountll(kdump->stored[before]);
-    index += __builtin_popcountll(kdump->stored[word] & ((1ULL << frame % 64) - 1));
-    return ss_kdump_descriptor(kdump, index, page);
-}
-
-static bool decode(struct ss_kdump *kdump, const struct ss_kdump_page *page, void *into)
-{
-    size_t index = ss_pool_take(&kdump->pool);
-    struct ss_decoder **decoder = &kdump->decoders[index];
-    const char *problem = "out of memory";
-
-    if (*decoder || (*decoder = ss_decoder_create(kdump->memory.log, kdump->page_size))) {
-        uint8_t stored[1 << 16];
-
-        ss_extents_read(&kdump->content, page->offset, stored, page->size);
-        problem = ss_decode_page(*decoder, page->compression, stored, page->size, into);
+        if (pthread_mutex_trylock(&seat->lock))
+            continue;
+        if (seat->reader || (seat->reader = create_reader(kdump)))
+            return seat;
+        pthread_mutex_unlock(&seat->lock);
     }
+    pthread_mutex_lock(&kdump->seats[0].lock); /* this one always has a reader */
+    return &kdump->seats[0];
+}
+
+/* The first part that ends behind the frame, or one past the last. */
+static const struct ss_kdump_part *part_from(const struct kdump *kdump, uint64_t frame)
+{
+    const struct ss_kdump_part *part = kdump->parts.at;
+
+    while (part < kdump->parts.at + kdump->parts.count && part->end <= frame)
+        part++;
+    return part;
+}
+
+static const struct ss_kdump_part *find(const struct kdump *kdump, struct reader *reader,
+                                        uint64_t frame, struct ss_kdump_page *page)
+{
+    const struct ss_kdump_part *part = part_from(kdump, frame);
+
+    return part < kdump->parts.at + kdump->parts.count && frame >= part->first &&
+                   ss_kdump_find(part, &reader->cursor, frame, page)
+               ? part
+               : NULL;
+}
+
+static bool decode(struct kdump *kdump, struct reader *reader, uint64_t frame, uint8_t *into)
+{
+    struct ss_kdump_page page;
+    const struct ss_kdump_part *part = find(kdump, reader, frame, &page);
+
+    if (!part)
+        return false;
+    if (page.offset == part->zeros && !page.compression) {
+        memset(into, 0, page.size);
+        return true;
+    }
+
+    const void *stored = ss_stream_view(&reader->data, &part->content, page.offset, page.size);
+    const char *problem = stored ? NULL : "the file cannot be read there";
+
+    if (stored && page.compression)
+        problem = ss_decode_page(reader->decoder, page.compression, stored, page.size, into);
+    else if (stored)
+        memcpy(into, stored, page.size);
     if (problem)
         ss_note(kdump->memory.log, SS_NOTE_UNREADABLE, "a page of the dump cannot be decoded: %s",
                 problem);
-    ss_pool_return(&kdump->pool, index);
     return !problem;
 }
 
-static bool read_page(struct ss_kdump *kdump, uint64_t frame, size_t skip, void *into, size_t size)
+/*
+ * Most passes never come back to a page, and keeping it would cost them time and memory. So a page
+ * is kept if more passes were announced, or if it is wanted a second time.
+ */
+static bool is_worth_keeping(struct kdump *kdump, uint64_t frame)
 {
-    struct ss_kdump_page page;
+    uint64_t bit = frame & kdump->seen_mask;
 
-    if (!find_page(kdump, frame, &page))
-        return false;
-    if (!page.compression)
-        return ss_extents_read(&kdump->content, page.offset + skip, into, size) == size;
-    /* Whole pages are read by passes that do not come back. */
-    if (size == kdump->page_size)
-        return decode(kdump, &page, into);
+    return kdump->memory.more_passes ||
+           atomic_fetch_or_explicit(&kdump->seen[bit / 32], 1U << bit % 32, memory_order_relaxed) &
+               1U << bit % 32;
+}
 
-    size_t slots = SS_MIN(SS_COUNT(kdump->cache), CACHE_BYTES / kdump->page_size - 1);
-    struct ss_kdump_slot *slot = &kdump->cache[frame % slots];
+/* The page's bytes, while the reader is held. `spare` is room for them, or NULL. */
+static const uint8_t *load(struct kdump *kdump, struct reader *reader, uint64_t frame,
+                           uint8_t *spare)
+{
+    size_t slot = frame % RECENT_PAGES;
+    uint8_t *recent = reader->recent + (slot << kdump->page_shift), *room;
 
-    pthread_mutex_lock(&slot->lock);
-    if (slot->frame_plus_1 != frame + 1 && (slot->page || (slot->page = malloc(kdump->page_size))))
-        slot->frame_plus_1 = decode(kdump, &page, slot->page) ? frame + 1 : 0;
-
-    bool cached = slot->page && slot->frame_plus_1 == frame + 1;
-
-    if (cached)
-        memcpy(into, slot->page + skip, size);
-    pthread_mutex_unlock(&slot->lock);
-    return cached;
+    if (!spare && reader->recent_plus_1[slot] == frame + 1)
+        return recent;
+    if (is_worth_keeping(kdump, frame) &&
+        (room = ss_page_store_room(kdump->store, &reader->shelf))) {
+        if (!decode(kdump, reader, frame, room))
+            return NULL;
+        ss_page_store_add(kdump->store, &reader->shelf, frame);
+        return room;
+    }
+    if (spare)
+        return decode(kdump, reader, frame, spare) ? spare : NULL;
+    reader->recent_plus_1[slot] = decode(kdump, reader, frame, recent) ? frame + 1 : 0;
+    return reader->recent_plus_1[slot] ? recent : NULL;
 }
 
 static size_t read_ram(struct ss_memory *memory, uint64_t address, void *buffer, size_t size)
 {
-    struct ss_kdump *kdump = kdump_of(memory);
-    size_t done = 0;
+    struct kdump *kdump = kdump_of(memory);
+    size_t done = 0, page_size = (size_t)1 << kdump->page_shift;
+    struct seat *seat = NULL;
 
     while (done < size) {
-        size_t skip = (address + done) % kdump->page_size;
-        size_t step = SS_MIN(size - done, kdump->page_size - skip);
+        uint64_t frame = (address + done) >> kdump->page_shift;
+        size_t skip = (address + done) & (page_size - 1),
+               step = SS_MIN(size - done, page_size - skip);
+        const uint8_t *page = ss_page_store_find(kdump->store, frame);
+        uint8_t *into = (uint8_t *)buffer + done;
 
-        if (!read_page(kdump, (address + done) / kdump->page_size, skip, (char *)buffer + done,
-                       step))
+        if (!page) {
+            seat = seat ?: take_seat(kdump);
+            page = load(kdump, seat->reader, frame, step == page_size ? into : NULL);
+        }
+        if (!page)
             break;
+        if (page != into)
+            memcpy(into, page + skip, step);
         done += step;
     }
+    if (seat)
+        pthread_mutex_unlock(&seat->lock);
     return done;
 }
 
 static bool present(struct ss_memory *memory, uint64_t address, size_t size)
 {
-    const struct ss_kdump *kdump = kdump_of(memory);
+    struct kdump *kdump = kdump_of(memory);
+    struct seat *seat = take_seat(kdump);
     struct ss_kdump_page page;
+    bool found = true;
 
-    for (uint64_t frame = address / kdump->page_size; frame * kdump->page_size < address + size;
-         frame++)
-        if (!find_page(kdump, frame, &page))
-            return false;
-    return true;
+    for (uint64_t frame = address >> kdump->page_shift;
+         found && frame << kdump->page_shift < address + size; frame++)
+        found = find(kdump, seat->reader, frame, &page);
+    pthread_mutex_unlock(&seat->lock);
+    return found;
 }
 
 static uint64_t next_run(struct ss_memory *memory, uint64_t *address)
 {
-    const struct ss_kdump *kdump = kdump_of(memory);
-    uint64_t first = *address / kdump->page_size, end;
+    struct kdump *kdump = kdump_of(memory);
+    struct seat *seat = take_seat(kdump);
+    uint64_t first = *address >> kdump->page_shift, end = first;
 
-    while (first < kdump->pages && !is_stored(kdump, first))
-        first++;
-    for (end = first; is_stored(kdump, end);)
-        end++;
-    *address = SS_MAX(*address, first * kdump->page_size);
-    return end > first ? end * kdump->page_size - *address : 0;
+    for (const struct ss_kdump_part *part = part_from(kdump, first);
+         end == first && part < kdump->parts.at + kdump->parts.count; part++) {
+        first = ss_kdump_seek(part, &seat->reader->cursor, first, true);
+        end = ss_kdump_seek(part, &seat->reader->cursor, first, false);
+    }
+    pthread_mutex_unlock(&seat->lock);
+    *address = SS_MAX(*address, first << kdump->page_shift);
+    return end > first ? (end << kdump->page_shift) - *address : 0;
 }
 
 static void deinit(struct ss_memory *memory)
 {
-    struct ss_kdump *kdump = kdump_of(memory);
+    struct kdump *kdump = kdump_of(memory);
 
-    for (size_t i = 0; i < SS_COUNT(kdump->decoders); i++)
-        ss_decoder_destroy(kdump->decoders[i]);
-    for (size_t i = 0; i < SS_COUNT(kdump->cache); i++)
-        free(kdump->cache[i].page);
-    ss_vec_free(&kdump->content);
-    free(kdump->stored);
-    free(kdump->ranks);
+    for (struct seat *seat = kdump->seats; seat < kdump->seats + SS_MAX_WORKERS; seat++) {
+        if (seat->reader)
+            ss_decoder_destroy(seat->reader->decoder);
+        free(seat->reader);
+    }
+    ss_vec_each(part, &kdump->parts) {
+        ss_vec_free(&part->content);
+        ss_file_close(part->file);
+        free(part->ranks);
+    }
+    ss_vec_free(&kdump->parts);
+    ss_page_store_destroy(kdump->store);
+    free(kdump->seen);
 }
 
-const struct ss_memory_ops ss_kdump_ops = {
-    .read = read_ram, .present = present, .next_run = next_run, .deinit = deinit};
+struct ss_memory *ss_kdump_create(struct ss_log *log)
+{
+    static const struct ss_memory_ops ops = {
+        .read = read_ram, .present = present, .next_run = next_run, .deinit = deinit};
+    struct kdump *kdump = calloc(1, sizeof(*kdump));
+
+    if (!kdump) {
+        (void)ss_no_memory(log);
+        return NULL;
+    }
+    kdump->memory = (struct ss_memory){&ops, log, "kdump", .concurrent = true};
+    for (size_t i = 0; i < SS_MAX_WORKERS; i++)
+        pthread_mutex_init(&kdump->seats[i].lock, NULL);
+    return &kdump->memory;
+}
+
+ss_kdump_parts *ss_kdump_parts_of(struct ss_memory *memory)
+{
+    return &kdump_of(memory)->parts;
+}
+
+bool ss_kdump_start(struct ss_memory *memory)
+{
+    struct kdump *kdump = kdump_of(memory);
+    const struct ss_kdump_part *last = &kdump->parts.at[kdump->parts.count - 1];
+
+    kdump->page_shift = __builtin_ctz(last->page_size);
+    kdump->seen_mask = UINT64_MAX >> __builtin_clzll(last->end | 31) & (MOST_SEEN_BITS - 1);
+    kdump->seen = calloc(kdump->seen_mask / 32 + 1, sizeof(*kdump->seen));
+    kdump->store = ss_page_store_create(last->end, last->page_size);
+    kdump->seats[0].reader = create_reader(kdump);
+    return (kdump->seen && kdump->store && kdump->seats[0].reader) || ss_no_memory(memory->log);
+}

@@ -2,7 +2,6 @@
 #ifndef SS_SOURCE_KERNEL_MEMORY_H
 #define SS_SOURCE_KERNEL_MEMORY_H
 
-#include "source/mapped_file.h"
 #include "source/source.h"
 
 #define SS_KCORE "/proc/kcore"
@@ -27,12 +26,13 @@ struct ss_memory {
     bool live, changing, concurrent;
     bool cut;               /* the file ends early */
     bool fewer_descriptors; /* those of filtered pages were left out on purpose */
-    bool swapped_file;      /* its headers are not in this machine's byte order */
+    bool more_passes;       /* pages will be read again, so they are worth keeping */
+    const char *loss;       /* with `cut`: how, as in "the dump is cut off" */
+    const char *filter;     /* as in struct ss_source */
     char *vmcoreinfo;       /* or NULL */
     SS_VEC(struct ss_thread) cpus;
     uint64_t page_table, paging_mode; /* a CPU's registers that struct ss_mmu names; or 0 */
     uint64_t image_base; /* the physical address of mmu.image_area by the dump's header; or 0 */
-    struct ss_mapped_file file;
     struct ss_source *debugger; /* has the CPUs in place of `cpus`, and must be held; or NULL */
 };
 

@@ -1,10 +1,14 @@
 /* ELF dumps. Only the physical addresses of the segments are used: QEMU gives no others. */
-#include "base/text.h"
 #include "source/elf_core.h"
 #include "source/kernel/dump.h"
 
+enum {
+    MAKEDUMPFILE_INCOMPLETE = 1 /* in e_flags */
+};
+
 struct vmcore {
     struct ss_memory memory;
+    struct ss_file *file;
     ss_extents ram;
 };
 
@@ -39,20 +43,28 @@ static uint64_t next_run(struct ss_memory *memory, uint64_t *address)
 static void deinit(struct ss_memory *memory)
 {
     ss_vec_free(ram_of(memory));
+    ss_file_close(SS_CONTAINER(memory, struct vmcore, memory)->file);
 }
 
 static const struct ss_memory_ops ops = {read_ram, map_ram, present, next_run, deinit};
 
+static Elf64_Ehdr read_first_header(const struct ss_dump *dump)
+{
+    Elf64_Ehdr header = {0};
+
+    ss_extents_read(&dump->content, 0, &header, sizeof(header));
+    ss_elf_decode_header(&header);
+    return header;
+}
+
 static bool read_header(const struct ss_dump *dump, struct ss_elf *elf)
 {
-    const void *whole = ss_extents_map(&dump->content, 0, dump->file_size);
-    Elf64_Ehdr header = {0};
+    const void *whole = ss_extents_map(&dump->content, 0, dump->file->size);
+    Elf64_Ehdr header = read_first_header(dump);
     size_t size;
 
     if (whole)
-        return ss_elf_read(dump->log, dump->path, whole, dump->file_size, elf);
-    ss_extents_read(&dump->content, 0, &header, sizeof(header));
-    ss_elf_decode_header(&header);
+        return ss_elf_read(dump->log, dump->path, whole, dump->file->size, elf);
 
     uint64_t wanted = header.e_phnum == PN_XNUM
                           ? UINT64_MAX
@@ -91,7 +103,7 @@ static bool take_load_segment(struct vmcore *vmcore, const struct ss_dump *dump,
         rest.start = segment->p_paddr + skipped;
         rest.size = SS_MIN(rest.size, segment->p_filesz - skipped);
         /* No real dump stores a byte of the file for many addresses. */
-        if (vmcore->ram.count > 4 * dump->content.count + dump->file_size / sizeof(*segment))
+        if (vmcore->ram.count > 4 * dump->content.count + dump->file->size / sizeof(*segment))
             return ss_fail(dump->log, "%s is damaged: its segments overlap", dump->path);
         if (!ss_extents_add(&vmcore->ram, rest))
             return ss_no_memory(dump->log);
@@ -107,28 +119,36 @@ static bool take_segments(struct vmcore *vmcore, const struct ss_dump *dump,
     const struct ss_mmu *mmu = &elf->arch->mmu;
     uint64_t promised = 0, stored = 0;
     unsigned note_segments = 0;
+    bool unwritten = false, filtered = false;
 
     for (const Elf64_Phdr *segment = elf->segments; segment < elf->segments + elf->count;
          segment++) {
         if (segment->p_type == PT_NOTE && note_segments++ < 4 &&
             !take_note_segment(vmcore, dump, segment))
             return false;
+        unwritten |= segment->p_type == PT_NULL;
         if (segment->p_type != PT_LOAD || segment->p_paddr == UINT64_MAX)
             continue;
         if (!take_load_segment(vmcore, dump, segment, &stored))
             return false;
         promised += segment->p_filesz;
+        filtered |= segment->p_memsz > segment->p_filesz;
         if (segment->p_vaddr - mmu->image_area < mmu->image_area_size)
             vmcore->memory.image_base = segment->p_paddr - (segment->p_vaddr - mmu->image_area);
     }
-    vmcore->memory.cut = stored != promised || dump->cut;
+
+    /* Some machines use the flag's bit for their ABI, so it counts only if something is lost. */
+    bool cut = stored != promised || dump->cut;
+    bool flagged = (cut || unwritten) && read_first_header(dump).e_flags & MAKEDUMPFILE_INCOMPLETE;
+
     if (!stored)
-        return ss_fail(dump->log, "%s %s", dump->path,
-                       vmcore->memory.cut ? "is cut off before its first page; copy it again"
-                                          : "holds no memory");
-    if (vmcore->memory.cut)
-        ss_note(dump->log, SS_NOTE_UNREADABLE, "%s is cut off: it lacks %s of its %s of memory",
-                dump->path, SS_BYTES(promised - stored), SS_BYTES(promised));
+        return cut || flagged ? ss_dump_ends_in(dump, flagged, "headers")
+                              : ss_fail(dump->log, "%s holds no memory", dump->path);
+    if (cut || flagged)
+        ss_dump_lacks(dump, &vmcore->memory, flagged, promised, stored);
+    else if (filtered)
+        vmcore->memory.filter = "either it is older than this kernel, or they held only zeros. "
+                                "Use the newest makedumpfile, with -l in place of -E";
     return ss_extents_settle(&vmcore->ram) || ss_no_memory(dump->log);
 }
 
@@ -136,19 +156,25 @@ struct ss_memory *ss_vmcore_open(struct ss_dump *dump)
 {
     struct ss_elf elf;
 
+    /* A slab in place costs only the cache lines that are looked at. */
+    ss_file_try_mapping(dump->file);
     if (!read_header(dump, &elf))
         return NULL;
 
     struct vmcore *vmcore = calloc(1, sizeof(*vmcore));
-    struct ss_memory *memory = vmcore ? &vmcore->memory : NULL;
 
-    if (memory)
-        *memory = (struct ss_memory){&ops,     dump->log,          "vmcore",
-                                     elf.arch, .concurrent = true, .swapped_file = elf.swapped};
-    if (memory ? !take_segments(vmcore, dump, &elf) : !ss_no_memory(dump->log)) {
-        ss_memory_destroy(memory);
-        memory = NULL;
-    }
+    if (vmcore)
+        *vmcore = (struct vmcore){{&ops, dump->log, "vmcore", elf.arch, .concurrent = true},
+                                  .ram.file = dump->file};
+
+    bool done = vmcore ? take_segments(vmcore, dump, &elf) : ss_no_memory(dump->log);
+
     ss_elf_deinit(&elf);
-    return memory;
+    if (!done) {
+        ss_memory_destroy(vmcore ? &vmcore->memory : NULL);
+        return NULL;
+    }
+    vmcore->file = dump->file;
+    dump->file = NULL;
+    return &vmcore->memory;
 }
