@@ -227,9 +227,8 @@ static void place_orphan(struct ss_heap *heap, struct orphan *orphan)
                ss_is_missing(heap, orphan->cache)) {
         ss_unreadable(heap, NULL, "the cache of some slabs", orphan->cache);
     } else {
-        /* A new slab is marked before it gets its cache. */
         struct ss_fault fault = {.kind = SS_FAULT_SLAB,
-                                 .transient = true,
+                                 .transient = ss_is_unfinished(&orphan->slab),
                                  .slab = orphan->slab.descriptor,
                                  .found = orphan->cache};
 

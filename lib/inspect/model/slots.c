@@ -69,18 +69,10 @@ static void mark_parked(struct ss_heap *heap, struct ss_slots *slots)
         if (parked->cache != slab->cache || !ss_slot_around(cache, slab, parked->object, &slot))
             break;
 
-        enum ss_state state = cache->stores.at[parked->store].state;
-
-        if (!ss_is_free(slots->state[slot])) {
-            slots->state[slot] = state;
-            continue;
-        }
-        /* Objects move between stores by copying first and shortening the old store after. */
-        struct ss_fault fault = {
-            .kind = SS_FAULT_DUPLICATE, .transient = true, .object = parked->object};
-
-        ss_slab_fault(slots, fault, "the object is free twice: in a %s and in a %s",
-                      ss_holder_name(slots->state[slot]), ss_holder_name(state));
+        if (ss_is_free(slots->state[slot]))
+            ss_free_twice(heap, slots, slots->state[slot], parked);
+        else
+            slots->state[slot] = cache->stores.at[parked->store].state;
     }
 }
 
@@ -99,9 +91,7 @@ static void read_once(struct ss_heap *heap, unsigned flags, struct ss_slots *slo
         ss_fetch_slab(heap, slots);
 
     if (slab->damaged) {
-        ss_slab_fault(slots,
-                      (struct ss_fault){
-                          .kind = SS_FAULT_SLAB, .transient = true, .address = slab->descriptor},
+        ss_slab_fault(slots, (struct ss_fault){.kind = SS_FAULT_SLAB, .address = slab->descriptor},
                       "the slab at %#" PRIx64 " claims an impossible size or number of objects",
                       slab->base);
         ss_lose_track(slots);
@@ -141,12 +131,8 @@ static bool is_in_flight(struct ss_heap *heap, const struct ss_slots *slots)
 {
     if (heap->source->changing)
         return true;
-
-    /* Until a new slab is on a list, its chain may be half written. */
-    bool unfinished = slots->slab->list == SS_LIST_NONE && slots->slab->freelist;
-
     for (size_t i = 0; i < slots->fault_count; i++)
-        if (!slots->faults[i].transient && !unfinished)
+        if (!slots->faults[i].transient)
             return false;
     if (!slots->fault_count || slots->unreadable)
         return false;
