@@ -26,6 +26,8 @@ struct ss_source_ops {
     const void *(*map)(struct ss_source *source, uint64_t address, size_t size);
     /* Whether a read would succeed, where that is known more cheaply than by reading. */
     bool (*present)(struct ss_source *source, uint64_t address, size_t size);
+    /* Memory will be read more than once: keep what is costly to fetch, as far as there is room. */
+    void (*expect_passes)(struct ss_source *source);
     /* Stop a live process, and let it go on. */
     bool (*hold)(struct ss_source *source);
     void (*release)(struct ss_source *source);
@@ -39,6 +41,8 @@ struct ss_source {
     struct ss_log *log;
     const char *kind; /* "process", "core", "vmcore", "kdump", "kcore" or "debugger" */
     const struct ss_arch *arch;
+    /* Why makedumpfile may have left out a page that is in use, and what helps; or NULL. */
+    const char *filter;
     uint32_t page_size;
     bool swapped;    /* the target's byte order is not this machine's */
     bool live;       /* memory can differ from one reading to the next */
@@ -49,6 +53,12 @@ struct ss_source {
 static inline bool ss_read(struct ss_source *source, uint64_t address, void *buffer, size_t size)
 {
     return address + size >= address && source->ops->read(source, address, buffer, size) == size;
+}
+
+static inline void ss_expect_passes(struct ss_source *source)
+{
+    if (source->ops->expect_passes)
+        source->ops->expect_passes(source);
 }
 
 /* Turns `swapped` into "is big-endian", and back. */
