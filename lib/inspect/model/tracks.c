@@ -8,7 +8,9 @@ uint32_t ss_requested_size(const struct ss_cache *cache, const uint8_t *object)
     if (part->size < sizeof(uint32_t))
         return cache->object_size;
 
-    uint32_t size = ss_load32(object + part->offset);
+    /* It takes 4 bytes or 8, and the low 4 are enough. */
+    uint32_t size =
+        ss_load32(object + part->offset + (ss_is_big_endian(cache->swapped) ? part->size - 4 : 0));
 
     return SS_MIN(cache->swapped ? __builtin_bswap32(size) : size, cache->object_size);
 }

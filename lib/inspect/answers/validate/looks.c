@@ -29,9 +29,10 @@ static void counter(const struct ss_scene *scene, json_t *looks)
 {
     const struct ss_picture *picture = scene->picture;
     int step = picture->found[scene->start] - picture->expected[scene->start];
+    unsigned low_byte = ss_is_big_endian(scene->heap->source->swapped) ? 3 : 0;
 
     if (scene->finding->kind != SS_BAD_POISON || scene->end - scene->start != 1 ||
-        scene->start % sizeof(int32_t) || abs(step) > MAX_STEP)
+        scene->start % sizeof(int32_t) != low_byte || abs(step) > MAX_STEP)
         return;
     add(looks, step < 0 ? "decrement" : "increment", "a counter %s by %d after the free",
         step < 0 ? "decremented" : "incremented", abs(step));
@@ -53,7 +54,7 @@ static void flipped_link_bit(const struct ss_scene *scene, json_t *looks)
         return;
 
     const struct ss_slab *slab = scene->slots->slab;
-    uint64_t word = ss_load64(scene->picture->found + scene->start);
+    uint64_t word = ss_word(scene->heap->source, scene->picture->found + scene->start);
 
     /* Within the slab, some bit or other would fit by chance. */
     for (int bit = __builtin_ctzll(scene->picture->size); bit < 64; bit++) {
@@ -123,7 +124,7 @@ static void pointers(const struct ss_scene *scene, json_t *looks)
 
     for (int count = 0; at < end && at + 8 <= scene->picture->size && count < MAX_POINTERS;
          at += 8) {
-        uint64_t word = ss_load64(scene->picture->found + at);
+        uint64_t word = ss_word(scene->heap->source, scene->picture->found + at);
 
         count += word != last && pointer(scene, word, looks);
         last = word;
@@ -173,8 +174,8 @@ static void number(const struct ss_scene *scene, json_t *looks)
 {
     const uint8_t *bytes = scene->picture->found + scene->start;
     uint64_t size = scene->end - scene->start;
-    int64_t value = size == 8   ? (int64_t)ss_load64(bytes)
-                    : size == 4 ? (int32_t)ss_load32(bytes)
+    int64_t value = size == 8   ? (int64_t)ss_word(scene->heap->source, bytes)
+                    : size == 4 ? (int32_t)ss_word32(scene->heap->source, bytes)
                                 : 0;
 
     if (value && value > -SMALL_NUMBER && value < SMALL_NUMBER)

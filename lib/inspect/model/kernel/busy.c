@@ -17,47 +17,11 @@ static bool is_allocator(struct ss_kernel *kernel, uint64_t pc)
            ss_is_allocator_function(symbol.name);
 }
 
-static uint64_t register_named(const struct ss_thread *cpu, const char *name)
-{
-    for (size_t i = 0; i < cpu->register_count; i++)
-        if (!strcmp(cpu->register_names[i], name))
-            return cpu->registers[i];
-    return 0;
-}
-
 static bool is_busy(struct ss_kernel *kernel, const struct ss_thread *cpu)
 {
-    bool arm64 = kernel->host.source->arch == SS_ARM64;
-    struct ss_frame frame = {cpu->pc, cpu->sp, register_named(cpu, arm64 ? "x29" : "rbp")};
+    struct ss_frame frame;
 
-    /* A leaf function has no frame: its caller is only in the link register. */
-    if (arm64 && cpu->pc >> 63 &&
-        is_allocator(kernel, ss_code_address(kernel, register_named(cpu, "x30"))))
-        return true;
-    return ss_any_frame(kernel, frame, is_allocator);
-}
-
-/* Where a task that is not on a CPU will go on. */
-static bool saved_frame(struct ss_host *host, uint64_t task, struct ss_frame *frame)
-{
-    struct ss_source *source = host->source;
-    struct ss_types *types = host->types;
-
-    if (source->arch == SS_ARM64)
-        return ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.pc"),
-                             &frame->pc) &&
-               ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.sp"),
-                             &frame->sp) &&
-               ss_read_field(source, task, ss_field(types, "task_struct", "thread.cpu_context.fp"),
-                             &frame->fp);
-    if (!ss_read_field(source, task, ss_field(types, "task_struct", "thread.sp"), &frame->sp) ||
-        !ss_read_field(source, frame->sp, ss_field(types, "inactive_task_frame", "bp"),
-                       &frame->fp) ||
-        !ss_read_field(source, frame->sp, ss_field(types, "inactive_task_frame", "ret_addr"),
-                       &frame->pc))
-        return false;
-    frame->sp += ss_sizeof(types, "inactive_task_frame");
-    return true;
+    return ss_cpu_frame(kernel, cpu, &frame) && ss_any_frame(kernel, frame, is_allocator);
 }
 
 /* A task can be preempted while it sets up a new slab. It then waits on a run queue. */
@@ -81,8 +45,8 @@ static unsigned count_preempted(struct ss_kernel *kernel)
 
         for (uint64_t task; ss_list_next(&walk, &task); left--)
             if (ss_read_field(host->source, task, on_cpu, &current) && !current)
-                busy +=
-                    !saved_frame(host, task, &frame) || ss_any_frame(kernel, frame, is_allocator);
+                busy += !ss_task_frame(kernel, task, &frame) ||
+                        ss_any_frame(kernel, frame, is_allocator);
     }
     return busy;
 }

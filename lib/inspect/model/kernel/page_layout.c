@@ -16,16 +16,16 @@ static struct ss_page_mark type_mark(struct ss_types *types, struct ss_field wor
     int64_t value, base = OLD_TYPE_BASE;
 
     if (ss_enumerator(types, value_name, &value))
-        return (struct ss_page_mark){word.offset, 0xff000000, (uint32_t)value << 24};
+        return ss_page_mark_of(word, 0xff000000, (uint32_t)value << 24);
     if (bit_name)
         ss_enumerator(types, bit_name, &bit);
     ss_enumerator(types, "PAGE_TYPE_BASE", &base);
-    return bit ? (struct ss_page_mark){word.offset, base | bit, base} : NEVER;
+    return bit ? ss_page_mark_of(word, base | bit, base) : NEVER;
 }
 
 static struct ss_page_mark flag_mark(struct ss_field flags, int64_t bit)
 {
-    return (struct ss_page_mark){flags.offset, 1U << bit, 1U << bit};
+    return ss_page_mark_of(flags, 1U << bit, 1U << bit);
 }
 
 static bool lacks_enumerator(struct ss_kernel *kernel, const char *name)
@@ -75,8 +75,8 @@ static bool read_compound(struct ss_kernel *kernel)
     }
     page->tail = flag_mark(link, 0);
     page->link_offset = link.offset;
-    page->order_offset = order.offset;
-    return (link.size == 8 && order.offset < 2 * page->size) ||
+    page->order_offset = ss_low_byte(order);
+    return (link.size == 8 && page->order_offset < 2 * page->size) ||
            ss_fail(kernel->host.log, "Linux %s has an unknown layout of compound pages",
                    kernel->image.release);
 }

@@ -5,7 +5,8 @@
 
 enum {
     HAS_MAP_AND_ONLINE = 2 | 4,
-    MAP_FLAGS = 0xfff, /* the address in section_mem_map is aligned to a page at least */
+    MAP_FLAGS = 0xfff,    /* the address in section_mem_map is aligned to a page at least */
+    FEWEST_PAGE_BITS = 8, /* a section of 16 MiB in pages of 64 KiB */
     SUBSECTION_BITS = 21,
     MAX_PHYSICAL_BITS = 52,
     MAX_ROOTS = 1 << 20,
@@ -26,8 +27,8 @@ static uint64_t section_bits(struct ss_kernel *kernel)
 
     if (ss_vmcoreinfo_number(kernel->image.vmcoreinfo, "NUMBER(SECTION_SIZE_BITS)", &bits))
         return bits;
-    if (kernel->host.source->arch == SS_X86_64)
-        return 27;
+    if (kernel->host.source->arch->section_bits)
+        return kernel->host.source->arch->section_bits;
     subsections = 8ULL * ss_field(kernel->host.types, "mem_section_usage", "subsection_map").size;
     return subsections ? SUBSECTION_BITS + __builtin_ctzll(subsections) : 30;
 }
@@ -42,9 +43,9 @@ static bool find_table(struct ss_kernel *kernel, struct table *table)
     table->section_size = ss_sizeof(image->types, "mem_section");
     table->per_root = table->section_size ? kernel->host.page_size / table->section_size : 0;
     table->page_bits = bits - kernel->page_shift;
-    if (!table->per_root || bits > 32 || bits < kernel->page_shift ||
-        1U << table->page_bits < SS_PART_PAGES)
+    if (!table->per_root || bits > 32 || bits < kernel->page_shift + FEWEST_PAGE_BITS)
         return ss_image_lacks(image, "a usable size of memory sections", "it is damaged");
+    kernel->part_pages = SS_MIN(1U << table->page_bits, (uint32_t)SS_PART_PAGES);
     if (!ss_vmcoreinfo_number(image->vmcoreinfo, "SYMBOL(mem_section)", &table->roots) &&
         !ss_read_variable(image, "mem_section", 8, &table->roots))
         return ss_image_lacks(image, "the table of memory sections",
@@ -58,7 +59,7 @@ static bool find_table(struct ss_kernel *kernel, struct table *table)
 
 static size_t count_parts(const struct ss_kernel *kernel, const struct table *table)
 {
-    return kernel->sections.count * ((1U << table->page_bits) / SS_PART_PAGES);
+    return kernel->sections.count * ((1U << table->page_bits) / kernel->part_pages);
 }
 
 static bool add_section(struct ss_kernel *kernel, const struct table *table, uint64_t number,
@@ -69,8 +70,8 @@ static bool add_section(struct ss_kernel *kernel, const struct table *table, uin
 
     if (count_parts(kernel, table) >= MAX_PARTS ||
         first >> (MAX_PHYSICAL_BITS - kernel->page_shift))
-        return ss_fail(kernel->host.log, "%s claims more memory than the limit of %d TiB",
-                       kernel->image.origin, 1 << (kernel->page_shift - 6));
+        return ss_fail(kernel->host.log, "%s claims more memory than the limit of %u TiB",
+                       kernel->image.origin, kernel->part_pages << kernel->page_shift >> 19);
     if (!(section = ss_vec_add(&kernel->sections)))
         return ss_no_memory(kernel->host.log);
     *section = (struct ss_section){first, first + (1U << table->page_bits), map};
@@ -99,7 +100,7 @@ static bool read_roots(struct ss_kernel *kernel, const struct table *table, uint
     for (uint64_t first = 0; whole && first < table->root_count; first += BATCH) {
         size_t count = SS_MIN(table->root_count - first, (uint64_t)BATCH);
 
-        whole = ss_read(source, table->roots + 8 * first, roots, 8 * count);
+        whole = ss_read_words(source, table->roots + 8 * first, roots, count);
         for (size_t i = 0; whole && i < count; i++) {
             whole = !roots[i] || ss_read(source, roots[i], page, kernel->host.page_size);
             if (whole && roots[i] && !add_root(kernel, table, first + i, page))

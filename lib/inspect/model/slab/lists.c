@@ -8,7 +8,10 @@ enum {
     MAX_ARRAY = 1 << 20
 };
 
-static const struct ss_field pointer = {.exists = true, .size = sizeof(uint64_t)};
+static struct ss_field pointer(const struct ss_heap *heap)
+{
+    return (struct ss_field){.exists = true, .swapped = heap->source->swapped, .size = 8};
+}
 
 static uint64_t member(struct ss_heap *heap, struct ss_cache *cache, uint64_t address,
                        struct ss_field field)
@@ -25,7 +28,8 @@ static bool park_slots(struct ss_heap *heap, struct ss_cache *cache, uint64_t en
                        uint64_t count)
 {
     for (uint64_t at = entries; count-- && !cache->inexact; at += sizeof(uint64_t))
-        if (!ss_park(heap, cache, member(heap, cache, at, pointer) + cache->object_offset, at))
+        if (!ss_park(heap, cache, member(heap, cache, at, pointer(heap)) + cache->object_offset,
+                     at))
             return false;
     return true;
 }
@@ -67,7 +71,7 @@ static bool read_node_arrays(struct ss_heap *heap, struct ss_cache *cache, unsig
         return false;
     /* Linux without NUMA leaves a magic number in place of the table. */
     for (unsigned home = 0; aliens && heap->host->nodes > 1 && home < heap->host->nodes; home++) {
-        uint64_t alien = member(heap, cache, aliens + home * sizeof(uint64_t), pointer);
+        uint64_t alien = member(heap, cache, aliens + home * sizeof(uint64_t), pointer(heap));
         struct ss_store store = {SS_FREE_ALIEN, "alien", -1, id,
                                  alien + layout->array.in_alien.offset};
 
@@ -133,7 +137,7 @@ bool slab_read_lists(struct ss_heap *heap, struct ss_cache *cache)
     }
     for (unsigned id = 0; id < host->nodes; id++) {
         uint64_t address = member(
-            heap, cache, queues + layout->cache.node.offset + id * sizeof(uint64_t), pointer);
+            heap, cache, queues + layout->cache.node.offset + id * sizeof(uint64_t), pointer(heap));
 
         if (!address)
             continue;

@@ -53,7 +53,7 @@ static void bad_header(const struct page_walk *walk, uint64_t address, const uin
 {
     struct ss_fault fault = fault_at(walk, SS_FAULT_SLAB, address);
 
-    fault.found = ss_load32(header);
+    fault.found = ss_word32(walk->heap->source, header);
     if (walk->last.live)
         ss_add_fault(walk->heap, NULL, fault,
                      "the block header at %#" PRIx64 " is overwritten; before it lies the live "

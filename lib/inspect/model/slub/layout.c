@@ -97,7 +97,8 @@ bool slub_read_layout(struct ss_heap *heap)
     if (layout->cache.per_node.exists)
         return read_per_node(heap, layout);
 
-    layout->per_node.node = (struct ss_field){.exists = true, .size = sizeof(uint64_t)};
+    layout->per_node.node = (struct ss_field){
+        .exists = true, .swapped = heap->source->swapped, .size = sizeof(uint64_t)};
     layout->per_node.size = sizeof(uint64_t);
     return !layout->cache.cpu_sheaves.exists || READ(barn_in_node);
 #undef READ

@@ -144,10 +144,13 @@ static bool can_tell_width(const struct ss_cache *cache)
     const struct ss_part *padding = &cache->parts[SS_PART_PADDING];
 
     return !cache->unusable && cache->parts[SS_PART_REQUESTED_SIZE].size && padding->size >= 4 &&
-           padding->check_live;
+           (padding->check_live || ss_is_big_endian(cache->swapped));
 }
 
-/* Behind a narrow size comes padding; the high half of a wide one is zero. */
+/*
+ * Behind a narrow size comes padding; the high half of a wide one is zero. Where that half comes
+ * first, it tells even without padding.
+ */
 static bool requested_size_is_wide(struct ss_heap *heap)
 {
     int wide = 0, narrow = 0, tries = 0;
@@ -162,7 +165,12 @@ static bool requested_size_is_wide(struct ss_heap *heap)
                           cache->parts[SS_PART_REQUESTED_SIZE].offset,
                      word;
 
-            if (ss_read64(heap->source, at, &word) && (uint32_t)word <= cache->object_size) {
+            if (!ss_read64(heap->source, at, &word))
+                continue;
+            if (ss_is_big_endian(cache->swapped)) {
+                wide += word - 1 < cache->object_size;
+                narrow += (word >> 32) - 1 < cache->object_size;
+            } else if ((uint32_t)word <= cache->object_size) {
                 wide += word >> 32 == 0;
                 narrow += word >> 32 == (uint32_t)SS_REPEAT(SS_POISON_PADDING);
             }
