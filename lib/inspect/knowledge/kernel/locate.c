@@ -10,9 +10,10 @@ bool ss_image_lacks(const struct ss_image *image, const char *what, const char *
 {
     if (image->log->cancelled)
         return ss_fail(image->log, "interrupted");
+    /* A note has told the cause and what helps. */
     if (image->machine && image->machine->paging.memory->cut)
-        return ss_fail(image->log, "%s is cut off, and what is left lacks %s; copy it again",
-                       image->origin, what);
+        return ss_fail(image->log, "%s is %s, and what there is lacks %s", image->origin,
+                       image->machine->paging.memory->loss, what);
     return ss_fail(image->log, "%s lacks %s; %s", image->origin, what, advice);
 }
 

@@ -92,6 +92,11 @@ static bool present(struct ss_source *source, uint64_t address, size_t size)
     return true;
 }
 
+static void expect_passes(struct ss_source *source)
+{
+    machine_of(source)->paging.memory->more_passes = true;
+}
+
 static size_t threads(struct ss_source *source, const struct ss_thread **cpus)
 {
     struct ss_memory *memory = machine_of(source)->paging.memory;
@@ -126,6 +131,7 @@ static void destroy(struct ss_source *source)
 static const struct ss_source_ops ops = {.read = read_virtual,
                                          .map = map_virtual,
                                          .present = present,
+                                         .expect_passes = expect_passes,
                                          .threads = threads,
                                          .destroy = destroy};
 
@@ -149,6 +155,7 @@ struct ss_machine *ss_machine_create(struct ss_memory *memory)
                                          .log = memory->log,
                                          .kind = memory->kind,
                                          .arch = memory->arch,
+                                         .filter = memory->filter,
                                          .swapped = ss_is_swapped(memory->arch),
                                          .live = memory->live,
                                          .changing = memory->changing,
