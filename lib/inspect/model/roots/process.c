@@ -6,10 +6,6 @@
 #include "model/roots/roots.h"
 
 enum {
-    X86_RED_ZONE = 128,
-    X86_SYSCALL = 0x050f,
-    X86_DTV_OFFSET = 8,
-    X86_SAVED_REGISTERS = 6 * 8,
     MAX_EXIT_FRAMES = 32 << 10,
     STEP = 4096,
     MAX_DESCRIPTOR = 2 * STEP, /* of a thread: struct pthread and its alignment */
@@ -19,6 +15,7 @@ enum {
 struct process {
     struct ss_roots *roots;
     struct ss_source *source;
+    const struct ss_process_abi *abi;
     const struct ss_thread *threads;
     size_t thread_count;
 
@@ -35,7 +32,7 @@ static void skip_exit_frames(struct process *process, uint64_t return_slot)
 {
     uint64_t frame_pointer = 0;
 
-    process->saved_registers = return_slot - X86_SAVED_REGISTERS;
+    process->saved_registers = return_slot - process->abi->saved_registers;
     process->exit_caller = return_slot;
     /* exit()'s one word is a gap too, unless it is a saved frame pointer. */
     ss_read64(process->source, return_slot - 8, &frame_pointer);
@@ -51,7 +48,7 @@ static void find_exit(struct process *process)
     uint64_t address, word;
     uint32_t id;
 
-    if (process->source->arch != SS_X86_64 ||
+    if (!process->abi->saved_registers ||
         !ss_address_of(symbols, "kmem_exiting_thread", &address) ||
         !ss_read32(process->source, address, &id))
         return;
@@ -72,33 +69,33 @@ static void find_exit(struct process *process)
 /* A call leaves nothing alive in the vector registers or below the stack pointer. */
 static bool in_system_call(struct ss_source *source, const struct ss_thread *thread)
 {
+    uint16_t call = source->arch->process.system_call;
     uint16_t code[2]; /* a debugger may have wound the pc back, to repeat the call */
 
-    return source->arch == SS_X86_64 && ss_read(source, thread->pc - 2, code, sizeof(code)) &&
-           (code[0] == X86_SYSCALL || code[1] == X86_SYSCALL);
+    return call && ss_read(source, thread->pc - 2, code, sizeof(code)) &&
+           (ss_word16(source, &code[0]) == call || ss_word16(source, &code[1]) == call);
 }
 
 static bool add_registers(const struct process *process, const struct ss_thread *thread)
 {
+    const char *vectors = process->abi->vector_prefix;
     size_t count = thread->register_count;
 
     if (thread == process->exiting)
         return ss_add_root(
             process->roots, (struct ss_root){.kind = SS_ROOT_STACK, .owner = thread->id},
-            process->saved_registers, process->saved_registers + X86_SAVED_REGISTERS);
+            process->saved_registers, process->saved_registers + process->abi->saved_registers);
     if (in_system_call(process->source, thread))
-        while (count && !strncmp(thread->register_names[count - 1], "xmm", 3))
+        while (count && !strncmp(thread->register_names[count - 1], vectors, strlen(vectors)))
             count--;
     return ss_add_registers(process->roots, thread, count);
 }
 
 static uint64_t lowest_live(const struct process *process, const struct ss_thread *thread)
 {
-    bool red_zone = process->source->arch == SS_X86_64 && !in_system_call(process->source, thread);
-
     if (thread == process->exiting)
         return process->exit_caller;
-    return thread->sp - (red_zone ? X86_RED_ZONE : 0);
+    return thread->sp - (in_system_call(process->source, thread) ? 0 : process->abi->red_zone);
 }
 
 /*
@@ -129,16 +126,17 @@ static uint64_t find_stack_record(struct ss_source *source, const struct ss_regi
 
 /*
  * glibc keeps the stack of a finished thread for the next one. Only its table of TLS blocks still
- * counts, which lies behind the record, or on x86-64 behind the descriptor's pointer to itself.
+ * counts, which lies behind the record, or on some machines behind the descriptor's pointer to
+ * itself.
  */
 static bool add_finished_thread(const struct process *process, uint64_t record, uint64_t top)
 {
     struct ss_root root = {.kind = SS_ROOT_MAPPING};
+    unsigned dtv = process->abi->dtv_offset;
 
-    for (uint64_t at = record, word;
-         process->source->arch == SS_X86_64 && top - at < MAX_DESCRIPTOR; at -= 8) {
+    for (uint64_t at = record, word; dtv && top - at < MAX_DESCRIPTOR; at -= 8) {
         if (ss_read64(process->source, at, &word) && word == at && at % 64 == 0) {
-            if (!ss_add_root(process->roots, root, at + X86_DTV_OFFSET, at + X86_DTV_OFFSET + 8))
+            if (!ss_add_root(process->roots, root, at + dtv, at + dtv + 8))
                 return false;
         }
     }
@@ -232,7 +230,8 @@ static bool add_region(const struct process *process, const struct ss_region *re
 
 bool ss_find_process_roots(struct ss_roots *roots)
 {
-    struct process process = {.roots = roots, .source = roots->heap->source};
+    struct process process = {
+        .roots = roots, .source = roots->heap->source, .abi = &roots->heap->source->arch->process};
     const struct ss_region *regions;
     size_t count = ss_process_regions(roots->heap->host, &regions);
 
