@@ -6,6 +6,7 @@ from pathlib import Path
 from .cache import RecipeError
 from .images import Kernel
 from .initramfs import pack, with_libraries
+from .oops import oops
 from .scenes import staged
 from .server import CHURN_DUMPS, server, server_tracked
 
@@ -154,9 +155,10 @@ DUMPS: dict[str, Recipe] = {
     **dict.fromkeys(["server", *CHURN_DUMPS, "server-leaks", "server-damaged", "server-oops"],
                     server),
     **dict.fromkeys(["server-tracked", "server-tracked-leaks"], server_tracked),
-    **{recipe.__name__: recipe for recipe in (kfence, tags, sweep, bare, big, tenth)},
+    **{recipe.__name__: recipe for recipe in (kfence, tags, sweep, bare, big, tenth, oops)},
 }
 
 # What a recipe's dumps are made from, where that is not the test module and its scenes.
 SERVER = ("server.py", "server_parts.py", "pear", "services")
-INPUTS: dict[Recipe, tuple[str, ...]] = {server: SERVER, server_tracked: SERVER}
+INPUTS: dict[Recipe, tuple[str, ...]] = {
+    server: SERVER, server_tracked: SERVER, oops: ("oops.py", "stale")}
