@@ -4,6 +4,7 @@
 #include "answers/census/census.h"
 #include "answers/json.h"
 #include "answers/query.h"
+#include "answers/rows.h"
 #include "answers/slob/slob.h"
 #include "model/allocator.h"
 #include "scope.h"
@@ -127,6 +128,8 @@ static bool answer(struct ss_query *query, const struct ss_view *view)
     ss_log_end(query->log);
     if (done && query->json)
         done = print_json(query, view, document);
+    else if (done && !view->stream_key && ss_option_is(query, "format", "rows"))
+        done = ss_print_rows(query, view, document);
     else if (done && view->print)
         view->print(query, document, query->out);
     json_decref(document);
