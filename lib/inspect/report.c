@@ -42,9 +42,9 @@ static json_t *describe_source(const struct ss_query *query)
     return json_pack("{ss ss so* ss ss sI sI sI}", "kind", host->source->kind, "target",
                      host->is_kernel ? "kernel" : "process", "identity",
                      host->identity ? ss_json_text(host->identity) : NULL, "arch",
-                     host->source->arch == SS_ARM64 ? "arm64" : "x86-64", "debug_info",
-                     host->types->kind, "page_size", (json_int_t)host->page_size, "cpus",
-                     (json_int_t)host->cpus, "nodes", (json_int_t)host->nodes);
+                     host->source->arch->name, "debug_info", host->types->kind, "page_size",
+                     (json_int_t)host->page_size, "cpus", (json_int_t)host->cpus, "nodes",
+                     (json_int_t)host->nodes);
 }
 
 static json_t *describe_notes(const struct ss_log *log)
