@@ -3,6 +3,7 @@
  * dumper omitted from a mapped file can be had from that file. What a cut file lost cannot.
  */
 #include <inttypes.h>
+#include <signal.h>
 #include <stdio.h>
 
 #include "source/elf_core.h"
@@ -12,6 +13,9 @@
 
 enum {
     PROGRAM_IN_PRPSINFO = 40,
+    SIGNAL_IN_PRSTATUS = 12,
+    CODE_IN_SIGINFO = 8,
+    ADDRESS_IN_SIGINFO = 16,
     MAX_THREADS = 1 << 18,
 };
 
@@ -185,10 +189,25 @@ static bool add_thread(struct core *core, const struct ss_elf_note *note)
     if (core->threads.count >= MAX_THREADS ||
         !ss_thread_from_status(&thread, core->source.arch, note->data, note->size))
         return true;
+    if (!core->threads.count)
+        core->process->signal = ss_word16(&core->source, note->data + SIGNAL_IN_PRSTATUS);
     added = ss_vec_add(&core->threads);
     if (added)
         *added = thread;
     return added || ss_no_memory(core->source.log);
+}
+
+/* Only a fault that the kernel raised has an address: its code is above 0 and below SI_KERNEL. */
+static void find_fault(struct core *core, const struct ss_elf_note *note)
+{
+    struct ss_process *process = core->process;
+
+    if (core->threads.count != 1 || note->size < ADDRESS_IN_SIGINFO + 8 ||
+        (process->signal != SIGSEGV && process->signal != SIGBUS))
+        return;
+    process->has_fault_address =
+        ss_word32(&core->source, note->data + CODE_IN_SIGINFO) - 1 < SI_KERNEL - 1;
+    process->fault_address = ss_word(&core->source, note->data + ADDRESS_IN_SIGINFO);
 }
 
 static bool take_note(struct core *core, const struct ss_elf_note *note)
@@ -204,6 +223,8 @@ static bool take_note(struct core *core, const struct ss_elf_note *note)
         return name_files(core, note);
     if (note->type == NT_AUXV)
         find_page_size(core, note);
+    else if (note->type == NT_SIGINFO)
+        find_fault(core, note);
     else if (note->type == NT_PRPSINFO && note->size >= PROGRAM_IN_PRPSINFO + program_size)
         memcpy(program, note->data + PROGRAM_IN_PRPSINFO, program_size);
     else if (core->threads.count)

@@ -14,9 +14,12 @@ struct ss_mapping {
 
 struct ss_process {
     struct ss_source *source;
-    char title[256];  /* for messages: "process 12 (sort)" or the path of the core */
-    char program[17]; /* as in /proc/PID/comm; may be empty */
-    pid_t pid;        /* if it runs on this machine; else 0 */
+    char title[256];        /* for messages: "process 12 (sort)" or the path of the core */
+    char program[17];       /* as in /proc/PID/comm; may be empty */
+    pid_t pid;              /* if it runs on this machine; else 0 */
+    int signal;             /* that ended the first thread of a core; else 0 */
+    uint64_t fault_address; /* of a signal that has one */
+    bool has_fault_address;
     bool truncated;
     bool lacks_paths;                   /* a core that was cut, or written by an emulator */
     SS_VEC(struct ss_mapping) mappings; /* in address order, without overlaps */
