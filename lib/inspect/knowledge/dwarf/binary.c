@@ -37,7 +37,21 @@ struct ss_binary *ss_binary_find(const struct ss_build_id *id, const char *const
     for (; *paths; paths++)
         if (ss_elf_file_match(&file, *paths, id))
             return wrap(&file);
+    return ss_binary_installed(id) ?: ss_binary_download(NULL, id);
+}
+
+struct ss_binary *ss_binary_installed(const struct ss_build_id *id)
+{
+    struct ss_elf_file file;
+
     return ss_find_debug_file(&file, id, NULL) ? wrap(&file) : NULL;
+}
+
+struct ss_binary *ss_binary_download(struct ss_log *log, const struct ss_build_id *id)
+{
+    struct ss_elf_file file;
+
+    return ss_download_debug_file(log, &file, id) ? wrap(&file) : NULL;
 }
 
 void ss_binary_close(struct ss_binary *binary)
@@ -62,11 +76,22 @@ const struct ss_build_id *ss_binary_id(const struct ss_binary *binary)
     return &binary->file.id;
 }
 
+static void seek_debug_file(struct ss_binary *binary, bool download)
+{
+    if (!binary->sought_debug && !ss_elf_file_has_dwarf(&binary->file) &&
+        !ss_find_debug_file(&binary->debug, &binary->file.id, &binary->file) && download)
+        ss_download_debug_file(NULL, &binary->debug, &binary->file.id);
+    binary->sought_debug = true;
+}
+
+void ss_binary_stay_offline(struct ss_binary *binary)
+{
+    seek_debug_file(binary, false);
+}
+
 const struct ss_elf_file *ss_binary_debug_file(struct ss_binary *binary)
 {
-    if (!binary->sought_debug && !ss_elf_file_has_dwarf(&binary->file))
-        ss_find_debug_file(&binary->debug, &binary->file.id, &binary->file);
-    binary->sought_debug = true;
+    seek_debug_file(binary, true);
     return binary->debug.elf ? &binary->debug : &binary->file;
 }
 

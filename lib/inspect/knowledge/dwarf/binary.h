@@ -26,6 +26,15 @@ void ss_binary_close(struct ss_binary *binary);
 /* Whether looking for a debug file may mean asking a server. */
 bool ss_may_download(void);
 
+/* The two halves of the search by id. A download reports its progress, and can be cancelled. */
+struct ss_binary *ss_binary_installed(const struct ss_build_id *id);
+struct ss_binary *ss_binary_download(struct ss_log *log, const struct ss_build_id *id);
+/* Looks for its separate debug file on this machine alone, and never later. */
+void ss_binary_stay_offline(struct ss_binary *binary);
+
+/* The folders of SLABSCOPE_DEBUG_DIRS, then /usr/lib/debug. False behind the last. */
+bool ss_debug_folder(size_t index, char *folder, size_t size);
+
 const char *ss_binary_path(const struct ss_binary *binary);
 const struct ss_build_id *ss_binary_id(const struct ss_binary *binary);
 bool ss_binary_has_dwarf(struct ss_binary *binary);

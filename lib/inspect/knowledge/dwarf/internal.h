@@ -30,9 +30,12 @@ bool ss_elf_file_has_dwarf(const struct ss_elf_file *file);
 /* Opens the file if it has this build id, or if the id is empty. */
 bool ss_elf_file_match(struct ss_elf_file *file, const char *path, const struct ss_build_id *id);
 
-/* Finds the file with the DWARF for a build id. `stripped` may be NULL. */
+/* Finds the file with the DWARF for a build id on this machine. `stripped` may be NULL. */
 bool ss_find_debug_file(struct ss_elf_file *file, const struct ss_build_id *id,
                         const struct ss_elf_file *stripped);
+/* Asks debuginfod for it. `log` may be NULL. */
+bool ss_download_debug_file(struct ss_log *log, struct ss_elf_file *file,
+                            const struct ss_build_id *id);
 
 struct ss_binary {
     struct ss_elf_file file, debug;

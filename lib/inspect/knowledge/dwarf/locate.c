@@ -22,15 +22,27 @@ static bool SS_PRINTF(3, 4)
     return file->elf;
 }
 
-static bool try_folders(struct ss_elf_file *file, const struct ss_build_id *id, const char *folders)
+bool ss_debug_folder(size_t index, char *folder, size_t size)
 {
-    for (const char *at = folders; at && *at;) {
-        int length = strcspn(at, ":");
+    const char *at = getenv("SLABSCOPE_DEBUG_DIRS") ?: "";
 
-        if (try_path(file, id, "%.*s/.build-id/%.2s/%s.debug", length, at, id->text, id->text + 2))
-            return true;
-        at += length + (at[length] == ':');
+    for (at += strspn(at, ":"); *at && index; index--) {
+        at += strcspn(at, ":");
+        at += strspn(at, ":");
     }
+    if (!*at)
+        at = "/usr/lib/debug";
+    snprintf(folder, size, "%.*s", (int)strcspn(at, ":"), at);
+    return !index;
+}
+
+static bool try_folders(struct ss_elf_file *file, const struct ss_build_id *id)
+{
+    char folder[PATH_MAX];
+
+    for (size_t i = 0; ss_debug_folder(i, folder, sizeof(folder)); i++)
+        if (try_path(file, id, "%s/.build-id/%.2s/%s.debug", folder, id->text, id->text + 2))
+            return true;
     return false;
 }
 
@@ -53,22 +65,39 @@ bool ss_may_download(void)
     return servers && *servers;
 }
 
-/* The client is loaded only when it is wanted: with libcurl it takes longer than most answers. */
-static bool try_debuginfod(struct ss_elf_file *file, const struct ss_build_id *id)
-{
-    void *library = ss_may_download() ? dlopen("libdebuginfod.so.1", RTLD_LAZY) : NULL;
+/* The client has a place for this only from elfutils 0.179. */
+static _Thread_local struct ss_log *download_log;
 
+/* Called at least once a second, also while a server is silent. Anything but 0 ends the request. */
+static int report_download(void *client, long done, long total)
+{
+    (void)client;
+    return !ss_progress(download_log, "downloading debug info", SS_MAX(done, 0), SS_MAX(total, 0));
+}
+
+/* The client is loaded only when it is wanted: with libcurl it takes longer than most answers. */
+bool ss_download_debug_file(struct ss_log *log, struct ss_elf_file *file,
+                            const struct ss_build_id *id)
+{
+    bool wanted = strlen(id->text) > 2 && ss_may_download() && !(log && log->cancelled);
+    void *library = wanted ? dlopen("libdebuginfod.so.1", RTLD_LAZY) : NULL;
+
+    *file = (struct ss_elf_file){0};
     if (!library)
         return false;
 
     void *(*begin)(void) = dlsym(library, "debuginfod_begin");
+    void (*watch)(void *, typeof(report_download) *) = dlsym(library, "debuginfod_set_progressfn");
     int (*find)(void *, const char *, int, char **) = dlsym(library, "debuginfod_find_debuginfo");
     void (*end)(void *) = dlsym(library, "debuginfod_end");
-    void *client = begin && find && end ? begin() : NULL;
+    void *client = begin && watch && find && end ? begin() : NULL;
     char *path = NULL;
 
     if (!client)
         return false;
+    download_log = log;
+    if (log)
+        watch(client, report_download);
 
     int fd = find(client, id->text, 0, &path);
 
@@ -86,7 +115,5 @@ bool ss_find_debug_file(struct ss_elf_file *file, const struct ss_build_id *id,
 {
     *file = (struct ss_elf_file){0};
     return strlen(id->text) > 2 &&
-           (try_folders(file, id, getenv("SLABSCOPE_DEBUG_DIRS")) ||
-            try_folders(file, id, "/usr/lib/debug") || (stripped && try_link(file, stripped)) ||
-            try_debuginfod(file, id));
+           (try_folders(file, id) || (stripped && try_link(file, stripped)));
 }

@@ -6,12 +6,19 @@
 
 struct ss_module_file;
 
+/* The kernel that a module belongs to. */
+struct ss_module_home {
+    struct ss_log *log; /* for a download */
+    const char *release;
+    const struct ss_binary *vmlinux; /* or NULL */
+};
+
 /*
- * NAME.ko with this build id beside `vmlinux` (which may be NULL) or in the current folder, or else
- * the debug file for the id. NULL if there is none.
+ * The module's file with this build id: beside vmlinux, in the current folder, where a debug
+ * package puts it, or from debuginfod. NULL if there is none.
  */
 struct ss_module_file *ss_module_file_find(const struct ss_build_id *id, const char *name,
-                                           const struct ss_binary *vmlinux);
+                                           const struct ss_module_home *home);
 void ss_module_file_close(struct ss_module_file *file);
 
 /* As in struct ss_symbols_ops, for a pc within `function`. */

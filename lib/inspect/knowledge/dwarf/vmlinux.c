@@ -5,17 +5,22 @@
 
 #include "knowledge/dwarf/dwarf_types.h"
 
-/* Where Debian, Ubuntu, Fedora, SUSE, Arch and `make modules_install` leave a vmlinux. */
-static const struct {
+/* Where a vmlinux is left: in a folder of debug files, or in the root. */
+static const struct place {
     const char *before, *after; /* the release */
-} places[] = {
-    {"/usr/lib/debug/boot/vmlinux-", ""},
-    {"/usr/lib/debug/lib/modules/", "/vmlinux"},
-    {"/usr/lib/debug/usr/lib/modules/", "/vmlinux.debug"},
-    {"/usr/lib/debug/boot/vmlinux-", ".debug"},
-    {"/lib/modules/", "/build/vmlinux"},
-    {"/lib/modules/", "/vmlinux"},
-    {"/boot/vmlinux-", ""},
+} packaged[] =
+    {
+        {"/boot/vmlinux-", ""},                  /* Debian, Ubuntu */
+        {"/lib/modules/", "/vmlinux"},           /* RHEL, Fedora, Oracle Linux */
+        {"/lib/modules/", "/vmlinux.debug"},     /* SUSE */
+        {"/usr/lib/modules/", "/vmlinux.debug"}, /* SUSE, with /usr merged */
+        {"/usr/lib/modules/", "/vmlinux"},
+        {"/boot/vmlinux-", ".debug"}, /* SLES 12 and 15 */
+},
+  built[] = {
+      {"/lib/modules/", "/build/vmlinux"},
+      {"/lib/modules/", "/vmlinux"},
+      {"/boot/vmlinux-", ""},
 };
 
 static const char *const allocators[] = {"mm/slub.c", "mm/slab.c", "mm/slob.c", NULL};
@@ -50,20 +55,33 @@ static const struct ss_unit_hint hints[] = {
     {0},
 };
 
-struct ss_binary *ss_vmlinux_find(const struct ss_build_id *id, const char *release)
+static struct ss_binary *try_places(const char *root, const struct place *places, size_t count,
+                                    const struct ss_build_id *id, const char *release)
 {
-    for (size_t i = 0; *release && !strchr(release, '/') && i < SS_COUNT(places); i++) {
-        char path[PATH_MAX];
+    for (size_t i = 0; *release && !strchr(release, '/') && i < count; i++) {
+        char path[2 * PATH_MAX];
 
-        snprintf(path, sizeof(path), "%s%s%s", places[i].before, release, places[i].after);
+        snprintf(path, sizeof(path), "%s%s%s%s", root, places[i].before, release, places[i].after);
 
         struct ss_binary *binary = ss_binary_at(path, id);
 
+        if (binary)
+            ss_binary_stay_offline(binary);
         if (binary && ss_binary_has_dwarf(binary))
             return binary;
         ss_binary_close(binary);
     }
-    return ss_binary_find(id, (const char *[]){NULL});
+    return NULL;
+}
+
+struct ss_binary *ss_vmlinux_find(const struct ss_build_id *id, const char *release)
+{
+    struct ss_binary *found = NULL;
+    char root[PATH_MAX];
+
+    for (size_t i = 0; !found && ss_debug_folder(i, root, sizeof(root)); i++)
+        found = try_places(root, packaged, SS_COUNT(packaged), id, release);
+    return found ?: try_places("", built, SS_COUNT(built), id, release) ?: ss_binary_installed(id);
 }
 
 struct ss_types *ss_vmlinux_types(struct ss_binary *vmlinux)

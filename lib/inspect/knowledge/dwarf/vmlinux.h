@@ -5,7 +5,7 @@
 #include "knowledge/dwarf/binary.h"
 #include "knowledge/types.h"
 
-/* By build id or release, in the places where distributions put it. Either may be empty. */
+/* By build id or release, where distributions put it; never a download. Either may be empty. */
 struct ss_binary *ss_vmlinux_find(const struct ss_build_id *id, const char *release);
 
 /* NULL if the file has no DWARF for a slab allocator. */

@@ -215,19 +215,38 @@ static void trim_window(struct ss_image *image)
         image->machine->image.size = end - image->text + USUAL_DATA;
 }
 
-bool ss_identify_kernel(struct ss_image *image, const char *debug_file)
+static bool load_knowledge(struct ss_image *image)
 {
-    if (debug_file && !(image->vmlinux = ss_binary_open(image->log, debug_file)))
-        return false;
-    learn_identity(image);
-    if (!choose_vmlinux(image))
-        return false;
     if (image->vmlinux)
         use_vmlinux_symbols(image);
     if (!image->symbols && !use_kallsyms(image))
         return lacks_debug_info(image, "a table of symbols (kallsyms)");
     trim_window(image);
     return load_types(image);
+}
+
+/* A vmlinux has hundreds of megabytes, so it is the last resort. */
+static bool download_vmlinux(struct ss_image *image)
+{
+    struct ss_binary *downloaded = ss_binary_download(image->log, &image->id);
+
+    if (!downloaded)
+        return false;
+    set_symbols(image, NULL);
+    ss_binary_close(image->vmlinux);
+    image->vmlinux = downloaded;
+    return true;
+}
+
+bool ss_identify_kernel(struct ss_image *image, const char *debug_file)
+{
+    if (debug_file && !(image->vmlinux = ss_binary_open(image->log, debug_file)))
+        return false;
+    if (image->vmlinux)
+        ss_binary_stay_offline(image->vmlinux);
+    learn_identity(image);
+    return choose_vmlinux(image) &&
+           (load_knowledge(image) || (download_vmlinux(image) && load_knowledge(image)));
 }
 
 void ss_image_deinit(struct ss_image *image)

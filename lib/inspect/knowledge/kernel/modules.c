@@ -51,6 +51,8 @@ struct modules {
     bool listed;
     SS_VEC(struct module *) known;
     SS_VEC(struct area) areas;
+    bool download_tried;
+    struct ss_binary *downloaded; /* a vmlinux, for its lines alone */
 };
 
 static struct modules *self_of(struct ss_symbols *symbols)
@@ -264,24 +266,43 @@ static struct ss_build_id find_build_id(struct modules *self, const struct modul
     return id;
 }
 
+/* BTF gave the types, so the first line that is wanted starts the download. */
+static size_t kernel_lines_at(struct modules *self, uint64_t pc, struct ss_line *lines, size_t max)
+{
+    const struct ss_image *image = self->image;
+    uint64_t text;
+
+    if (image->symbols->ops->lines_at && ss_binary_has_dwarf(image->vmlinux))
+        return image->symbols->ops->lines_at(image->symbols, pc, lines, max);
+    if (!self->download_tried) {
+        self->downloaded = ss_binary_download(image->log, &image->id);
+        self->download_tried = self->downloaded || !image->log->cancelled;
+    }
+    if (!self->downloaded || !ss_binary_address_of(self->downloaded, "_stext", &text))
+        return 0;
+    return ss_binary_lines_at(self->downloaded, pc - image->text + text, lines, max);
+}
+
 static size_t lines_at(struct ss_symbols *symbols, uint64_t pc, struct ss_line *lines, size_t max)
 {
     struct modules *self = self_of(symbols);
-    struct ss_symbols *own = self->image->symbols;
+    const struct ss_image *image = self->image;
     struct ss_symbol function;
 
     if (!symbol_at(symbols, pc, &function) || !function.name)
         return 0;
     if (!function.module)
-        return own->ops->lines_at ? own->ops->lines_at(own, pc, lines, max) : 0;
+        return kernel_lines_at(self, pc, lines, max);
 
     struct module *module = area_around(self, pc)->module;
 
     if (!module->file_sought) {
         struct ss_build_id id = find_build_id(self, module);
 
-        module->file = ss_module_file_find(&id, module->name, self->image->vmlinux);
-        module->file_sought = true;
+        module->file = ss_module_file_find(
+            &id, module->name,
+            &(struct ss_module_home){image->log, image->release, image->vmlinux});
+        module->file_sought = module->file || !image->log->cancelled;
     }
     return module->file ? ss_module_file_lines(module->file, &function, pc, lines, max) : 0;
 }
@@ -299,6 +320,7 @@ static void destroy(struct ss_symbols *symbols)
     }
     ss_vec_free(&self->known);
     ss_vec_free(&self->areas);
+    ss_binary_close(self->downloaded);
     free(self);
 }
 
