@@ -3,7 +3,9 @@
 #include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include "base/util.h"
 
@@ -76,4 +78,13 @@ uint64_t ss_spare_memory(void)
     for (size_t i = 0; i < SS_COUNT(limits); i++)
         lowest = SS_MIN(lowest, limits[i]);
     return lowest;
+}
+
+/* Advice on all of its pages leaves the mapping in one piece, which realloc() can still move. */
+void ss_prefer_huge_pages(void *block, size_t size)
+{
+    size_t before = (uintptr_t)block % sysconf(_SC_PAGESIZE);
+
+    if (block && size >= SS_HUGE_PAGE)
+        madvise((char *)block - before, before + size, MADV_HUGEPAGE);
 }

@@ -2,6 +2,8 @@
 #include "base/parallel.h"
 #include "model/index.h"
 
+#define MISSING "part of it is missing from the source"
+
 struct tally {
     struct ss_counts counts;
     bool damaged, unreadable;
@@ -64,7 +66,7 @@ static void merge(const struct ss_heap *heap, struct ss_cache *cache, const stru
     if (tally->damaged)
         cache->problem = "a slab is damaged";
     else if (tally->unreadable)
-        cache->problem = "part of it is missing from the source";
+        cache->problem = MISSING;
 }
 
 static bool count_exactly(struct ss_heap *heap)
@@ -102,6 +104,24 @@ static void count_descriptors(struct ss_heap *heap)
     }
 }
 
+static void note_problems(struct ss_heap *heap)
+{
+    bool asked = false, filtered = false;
+
+    ss_vec_each(cache, &heap->caches) {
+        if (!cache->selected || !cache->problem)
+            continue;
+
+        bool missing = !strcmp(cache->problem, MISSING);
+
+        if (missing && !asked)
+            filtered = ss_blame_filter(heap, NULL);
+        asked |= missing;
+        if (!missing || !filtered)
+            ss_note(heap->log, SS_NOTE_UNREADABLE, "cache %s: %s", cache->name, cache->problem);
+    }
+}
+
 bool ss_heap_count(struct ss_heap *heap, bool exact)
 {
     ss_vec_each(cache, &heap->caches)
@@ -123,8 +143,7 @@ bool ss_heap_count(struct ss_heap *heap, bool exact)
         cache->counts.exact = exact && !cache->unusable && !cache->inexact &&
                               !cache->counts.unknown && !heap->host->scan_incomplete &&
                               !heap->allocator->load;
-        if (cache->selected && cache->problem)
-            ss_note(heap->log, SS_NOTE_UNREADABLE, "cache %s: %s", cache->name, cache->problem);
     }
+    note_problems(heap);
     return true;
 }

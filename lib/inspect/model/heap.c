@@ -4,6 +4,10 @@
 #include "base/parallel.h"
 #include "model/index.h"
 
+enum {
+    FEW_PARTS = 40 /* of the scan: a little over 1 GiB in pages of 4 KiB */
+};
+
 struct ss_heap *ss_heap_create(struct ss_host *host)
 {
     struct ss_heap *heap = calloc(1, sizeof(*heap));
@@ -125,14 +129,81 @@ static bool load_slabs(struct ss_heap *heap)
     return true;
 }
 
-bool ss_heap_load(struct ss_heap *heap)
+static bool is_filtered(const struct ss_heap *heap, const struct ss_slab *slab)
+{
+    struct ss_source *source = heap->source;
+
+    return !slab->damaged && !source->ops->present(source, slab->base, ss_slab_bytes(heap, slab));
+}
+
+bool ss_blame_filter(struct ss_heap *heap, const struct ss_slab *slab)
+{
+    bool found = heap->source->filter && slab && is_filtered(heap, slab);
+
+    for (size_t i = 0; heap->source->filter && !slab && !found && i < heap->slabs.count; i++)
+        found = is_filtered(heap, &heap->slabs.at[i]);
+    if (found)
+        ss_note(heap->log, SS_NOTE_UNREADABLE,
+                "makedumpfile left out pages of slabs, so some names, aliases and objects are "
+                "unknown: %s",
+                heap->source->filter);
+    return found;
+}
+
+/* Pages that were filtered out break one thing after another. The cause says it all. */
+static void fold_notes(struct ss_heap *heap, size_t first)
+{
+    struct ss_log *log = heap->log;
+    size_t end = log->notes.count, kept = first;
+
+    if (end == first || !log->incomplete || !ss_blame_filter(heap, NULL))
+        return;
+    for (size_t i = first; i < log->notes.count; i++)
+        if (i < end && log->notes.at[i].kind == SS_NOTE_UNREADABLE)
+            free(log->notes.at[i].text);
+        else
+            log->notes.at[kept++] = log->notes.at[i];
+    log->notes.count = kept;
+}
+
+static bool load_names(struct ss_heap *heap)
 {
     forget_reading(heap);
-    if (!heap->host->ops->begin(heap->host) || !ss_load_caches(heap) || !ss_load_aliases(heap))
+    return heap->host->ops->begin(heap->host) && ss_load_caches(heap) && ss_load_aliases(heap);
+}
+
+bool ss_heap_is_large(const struct ss_heap *heap)
+{
+    return heap->host->is_kernel && !heap->source->live && heap->host->scan_parts > FEW_PARTS;
+}
+
+bool ss_heap_load_caches(struct ss_heap *heap)
+{
+    size_t notes = heap->log->notes.count;
+
+    if (heap->allocator->load || heap->log->incomplete)
+        return false;
+    if (load_names(heap) && !heap->log->incomplete && !heap->faults.count) {
+        if (heap->allocator->calibrate)
+            heap->allocator->calibrate(heap);
+        return true;
+    }
+    /* The whole reading will meet the same trouble, and can say more about it. */
+    while (heap->log->notes.count > notes)
+        free(heap->log->notes.at[--heap->log->notes.count].text);
+    return false;
+}
+
+bool ss_heap_load(struct ss_heap *heap)
+{
+    size_t notes = heap->log->notes.count;
+
+    if (!load_names(heap))
         return false;
     if (!(heap->allocator->load ? heap->allocator->load(heap) : load_slabs(heap)))
         return false;
     ss_vec_sort(&heap->faults, by_place);
+    fold_notes(heap, notes);
     return true;
 }
 

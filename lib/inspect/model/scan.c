@@ -6,10 +6,12 @@
 #include <inttypes.h>
 
 #include "base/parallel.h"
+#include "base/resources.h"
 #include "model/index.h"
 
 enum {
     MAX_ORPHANS = 1 << 20,
+    FEW_SLABS = 1 << 16,
     SLABS_A_PIECE = 1 << 15
 };
 
@@ -130,12 +132,14 @@ static bool make_room(struct ss_heap *heap, size_t more)
     if (needed <= heap->slabs.room)
         return true;
 
-    size_t room = needed + needed / 2;
+    /* Address space is free until it is used, and few large steps keep the huge pages whole. */
+    size_t room = needed < FEW_SLABS ? 8 * needed : needed + needed / 2;
     struct ss_slab *larger =
         needed < INT32_MAX ? reallocarray(heap->slabs.at, room, sizeof(*larger)) : NULL;
 
     if (!larger)
         return ss_no_memory(heap->log);
+    ss_prefer_huge_pages(larger, room * sizeof(*larger));
     heap->slabs.at = larger;
     heap->slabs.room = room;
     return true;
@@ -325,6 +329,7 @@ static bool index_descriptors(struct ss_heap *heap)
     index->by_descriptor = calloc((size_t)1 << index->descriptor_bits, sizeof(uint32_t));
     if (!index->by_descriptor)
         return ss_no_memory(heap->log);
+    ss_prefer_huge_pages(index->by_descriptor, sizeof(uint32_t) << index->descriptor_bits);
     return ss_parallel(heap->log, "indexing slabs",
                        (heap->slabs.count + SLABS_A_PIECE - 1) / SLABS_A_PIECE, true, index_piece,
                        heap);

@@ -149,6 +149,8 @@ static void note_gaps(struct ss_heap *heap, const struct ss_slots *slots)
 {
     const char *name = slots->cache->name;
 
+    if (slots->unreadable && ss_blame_filter(heap, slots->slab))
+        return;
     if (slots->in_flight)
         ss_note(heap->log, SS_NOTE_IN_FLIGHT,
                 "cache %s: the state of some objects is unknown, as their slab was being changed",

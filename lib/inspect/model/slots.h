@@ -34,6 +34,18 @@ struct ss_slots {
     size_t scratch_size;
 };
 
+/*
+ * Whether this is a dump so large that a view should read only what it shows. Of a smaller one
+ * views read everything, so that their notes tell of trouble anywhere in it.
+ */
+bool ss_heap_is_large(const struct ss_heap *heap);
+
+/* A reading of the caches and their names, with no slab. False if that cannot be relied on. */
+bool ss_heap_load_caches(struct ss_heap *heap);
+
+/* Whether makedumpfile left out some of a slab, or with NULL of any. One note then says so. */
+bool ss_blame_filter(struct ss_heap *heap, const struct ss_slab *slab);
+
 /* A buffer for reading single slabs. One thread uses it at a time. */
 struct ss_slots *ss_slots_create(void);
 void ss_slots_destroy(struct ss_slots *slots);

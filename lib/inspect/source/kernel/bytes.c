@@ -1,6 +1,7 @@
 #include "source/kernel/bytes.h"
 
 #include "base/parallel.h"
+#include "base/resources.h"
 
 enum {
     MAX_SIZE = 64 << 20,
@@ -23,6 +24,15 @@ static bool copy_piece(void *arg, size_t piece, unsigned worker)
                    SS_MIN(fetch->bytes->size - offset, (size_t)PIECE));
 }
 
+static void *allocate(size_t size)
+{
+    size_t rounded = (size + SS_HUGE_PAGE - 1) / SS_HUGE_PAGE * SS_HUGE_PAGE;
+    void *block = size < SS_HUGE_PAGE / 4 ? NULL : aligned_alloc(SS_HUGE_PAGE, rounded);
+
+    ss_prefer_huge_pages(block, rounded);
+    return block ?: malloc(size);
+}
+
 bool ss_bytes_fetch(struct ss_bytes *bytes, struct ss_source *source, uint64_t address,
                     uint64_t size)
 {
@@ -32,7 +42,7 @@ bool ss_bytes_fetch(struct ss_bytes *bytes, struct ss_source *source, uint64_t a
     bytes->size = size;
     if (source->ops->map && (bytes->at = source->ops->map(source, address, size)))
         return true;
-    bytes->at = bytes->copy = malloc(size);
+    bytes->at = bytes->copy = allocate(size);
     if (bytes->copy &&
         ss_parallel(source->log, "reading the kernel's tables", (size + PIECE - 1) / PIECE,
                     source->concurrent, copy_piece, &(struct fetch){source, address, bytes}))

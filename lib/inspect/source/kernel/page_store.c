@@ -8,8 +8,7 @@ enum {
     LEVEL_BITS = 9,
     SMALL = 4 << 20, /* always allowed: page tables and the like */
     SMALL_CHUNK = 256 << 10,
-    HUGE_PAGE = 2 << 20,
-    LARGE_CHUNK = 4 * HUGE_PAGE,
+    LARGE_CHUNK = 4 * SS_HUGE_PAGE,
 };
 
 /* A node of a radix tree, as in a page table. The last level points to pages. */
@@ -99,9 +98,7 @@ static bool add_chunk(struct ss_page_store *store, struct ss_page_shelf *shelf)
             munmap(start, size);
         return false;
     }
-    /* A fault for each small page would cost nearly as much as decompressing it again. */
-    if (size > HUGE_PAGE)
-        madvise(start, size, MADV_HUGEPAGE);
+    ss_prefer_huge_pages(start, size);
     *chunk = (struct chunk){start, size};
     *shelf = (struct ss_page_shelf){start, (uint8_t *)start + size};
     store->used += size;
