@@ -94,7 +94,12 @@ static const struct flag {
 };
 
 /* Abbreviations that newer options would have made ambiguous. */
-static const struct option abbreviations[] = {{"h", NONE, NULL, 'h'}, {"he", NONE, NULL, 'h'}};
+static const struct option abbreviations[] = {
+    {"h", NONE, NULL, 'h'},
+    {"he", NONE, NULL, 'h'},
+    {"co", NEEDED, NULL, SOURCE_CORE},
+    {"de", ATTACHED, NULL, 'd'},
+};
 
 enum {
     FIRST_LONG = 0x100
