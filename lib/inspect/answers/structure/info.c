@@ -54,7 +54,8 @@ static bool build(struct ss_query *query, json_t *document)
 {
     json_t *entries = ss_add_array(document, "info");
 
-    if (!ss_heap_count(query->heap, !ss_option_is(query, "depth", "watch")))
+    if (!ss_heap_count(query->heap, !ss_option_is(query, "depth", "watch") &&
+                                        !ss_option_flag(query, "quick", false)))
         return false;
     ss_vec_each(cache, &query->heap->caches)
         if (cache->selected)
