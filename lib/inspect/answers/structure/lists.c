@@ -123,9 +123,11 @@ static bool add_caches(struct lists *lists, json_t *entries)
 static bool build(struct ss_query *query, json_t *document)
 {
     struct lists lists = {.heap = query->heap};
+    /* Descriptors give the number of slabs. Reading them all only finds more to note. */
+    bool exact = !ss_option_is(query, "depth", "watch") && !ss_option_flag(query, "quick", false) &&
+                 !ss_heap_is_large(query->heap);
 
-    if (!read_options(query, &lists) ||
-        !ss_heap_count(lists.heap, !ss_option_is(query, "depth", "watch")))
+    if (!read_options(query, &lists) || !ss_heap_count(lists.heap, exact))
         return false;
     lists.slots = ss_slots_create();
     lists.entries = calloc(lists.heap->caches.count + 1, sizeof(json_t *));
