@@ -104,7 +104,7 @@ static void count_descriptors(struct ss_heap *heap)
     }
 }
 
-static void note_problems(struct ss_heap *heap)
+void ss_note_problems(struct ss_heap *heap)
 {
     bool asked = false, filtered = false;
 
@@ -144,6 +144,6 @@ bool ss_heap_count(struct ss_heap *heap, bool exact)
                               !cache->counts.unknown && !heap->host->scan_incomplete &&
                               !heap->allocator->load;
     }
-    note_problems(heap);
+    ss_note_problems(heap);
     return true;
 }

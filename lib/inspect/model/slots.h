@@ -46,6 +46,9 @@ bool ss_heap_load_caches(struct ss_heap *heap);
 /* Whether makedumpfile left out some of a slab, or with NULL of any. One note then says so. */
 bool ss_blame_filter(struct ss_heap *heap, const struct ss_slab *slab);
 
+/* Notes why the figures of each selected cache are partial. */
+void ss_note_problems(struct ss_heap *heap);
+
 /* A buffer for reading single slabs. One thread uses it at a time. */
 struct ss_slots *ss_slots_create(void);
 void ss_slots_destroy(struct ss_slots *slots);
