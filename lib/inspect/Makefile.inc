@@ -59,6 +59,7 @@ inspect_sources = \
 include %D%/source/process/Makefile.inc
 include %D%/source/kernel/Makefile.inc
 include %D%/source/counters/Makefile.inc
+include %D%/source/text/Makefile.inc
 include %D%/source/events/Makefile.inc
 include %D%/knowledge/dwarf/Makefile.inc
 include %D%/knowledge/process/Makefile.inc
@@ -71,6 +72,7 @@ include %D%/model/slob/Makefile.inc
 include %D%/model/analysis/Makefile.inc
 include %D%/model/roots/Makefile.inc
 include %D%/answers/census/Makefile.inc
+include %D%/answers/reported/Makefile.inc
 include %D%/answers/structure/Makefile.inc
 include %D%/answers/validate/Makefile.inc
 include %D%/answers/owners/Makefile.inc
