@@ -165,9 +165,8 @@ static void note_problems(struct ss_heap *heap, const struct ss_survey *survey)
     ss_vec_each(cache, &heap->caches) {
         if (survey->tallies[cache - heap->caches.at].broken_slab && !cache->problem)
             cache->problem = "a slab is damaged";
-        if (cache->selected && cache->problem)
-            ss_note(heap->log, SS_NOTE_UNREADABLE, "cache %s: %s", cache->name, cache->problem);
     }
+    ss_note_problems(heap);
 }
 
 static bool build(struct ss_query *query, json_t *document)
