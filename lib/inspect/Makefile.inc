@@ -36,6 +36,7 @@ inspect_sources = \
 	%D%/knowledge/types.c %D%/knowledge/types.h \
 	%D%/model/allocator.h \
 	%D%/model/caches.c \
+	%D%/model/children.c \
 	%D%/model/count.c \
 	%D%/model/faults.c \
 	%D%/model/heap.c %D%/model/heap.h \

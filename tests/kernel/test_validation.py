@@ -4,7 +4,7 @@ import re
 
 import pytest
 from kernel import BUSY_DUMPS, dump
-from support import slabinfo_json
+from support import slabinfo, slabinfo_json
 from support.guests import PACKAGED, WITH_MODULE, case, knowledge_of, source
 
 BYTE_FAULTS = ["redzone_left", "redzone_right", "after_free", "bit_flip", "decrement",
@@ -31,6 +31,18 @@ def test_a_healthy_kernel_has_no_findings(kernel, name):
 def test_a_kernel_caught_at_work_has_no_findings(kernel):
     for name in BUSY_DUMPS:
         assert slabinfo_json(*source(dump(kernel, name)), "-v", status=None)["findings"] == [], name
+
+
+@pytest.mark.parametrize("kernel", [case("6.1"), case("6.12")])
+def test_an_oops_in_kmalloc_leads_to_the_object_that_was_written_to(kernel):
+    made = dump(kernel, "oops")
+    for form in ("elf", "kdump"):
+        (finding,) = slabinfo_json(*source(made, "btf", form), "-v", status=1)["findings"]
+        assert finding["kind"] == "freepointer"
+        assert {key: finding[key] for key in ("cache", "object", "offset")} == {
+            key: made.truth[key] for key in ("cache", "object", "offset")}
+        assert int(finding["link"]["written"], 16) == made.truth["written"]
+    assert "1 finding in kmalloc-128" in slabinfo(*source(made), "-v", status=1).stdout
 
 
 @functools.cache

@@ -14,8 +14,8 @@ struct ss_allocator {
                             struct ss_slab *slab);
     /* Fills in all but the name from a copy of the kmem_cache. The model checks the sizes. */
     void (*decode_cache)(struct ss_heap *heap, const void *bytes, struct ss_cache *cache);
-    /* Optional: once the slabs are known, settles what only data can tell. */
-    void (*calibrate)(struct ss_heap *heap);
+    /* Optional: once the slabs are known, settles what only data can tell. May refuse. */
+    bool (*calibrate)(struct ss_heap *heap);
     /* Walks the lists of one usable cache, with the functions below. Any thread. */
     bool (*read_lists)(struct ss_heap *heap, struct ss_cache *cache);
     /* Optional: once all lists are walked, judges the slabs that are on none. */
@@ -44,7 +44,24 @@ bool ss_read_fields(struct ss_heap *heap, void *layout, const struct ss_wanted *
 /* enum slabscope_cache_flag for the value of kmem_cache.flags. */
 uint32_t ss_decode_flags(const struct ss_heap *heap, uint64_t flags);
 
+/* Fails, naming the member, if the layout lacks what another part of it promises. */
+bool ss_contradiction(struct ss_heap *heap, const char *type, const char *member,
+                      const char *although);
+
+/* ---- For decode_slab ---- */
+
+/* Sets slab->child, and returns the address of the cache that a slab of `cache` counts for. */
+uint64_t ss_adopt_slab(const struct ss_heap *heap, struct ss_slab *slab, uint64_t cache);
+
 /* ---- For read_lists ---- */
+
+/* Walks the lists of the kmem_cache at `address`, for `cache`. */
+typedef bool ss_lists_fn(struct ss_heap *heap, struct ss_cache *cache, uint64_t address);
+
+/* Calls `read` for the cache and for each child that is folded into it. */
+bool ss_read_family(struct ss_heap *heap, struct ss_cache *cache, ss_lists_fn *read);
+/* The sums for a node, which start at zero. NULL when memory runs out. */
+struct ss_node *ss_node_of(struct ss_cache *cache, unsigned id, uint64_t address);
 
 /* Records a fault. `text` is made from the format; `cache` is filled in. */
 void ss_add_fault(struct ss_heap *heap, struct ss_cache *cache, struct ss_fault fault,

@@ -2,6 +2,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "base/search.h"
+#include "base/table.h"
 #include "model/index.h"
 
 static bool part_fits(const struct ss_cache *cache, int64_t offset, uint64_t size)
@@ -50,7 +52,7 @@ static bool read_cache(struct ss_heap *heap, uint64_t address, struct ss_cache *
     return readable;
 }
 
-static bool name_cache(struct ss_heap *heap, struct ss_cache *cache, uint64_t pointer)
+static char *read_name(struct ss_heap *heap, const struct ss_cache *cache, uint64_t pointer)
 {
     char name[SS_MAX_NAME + 1];
 
@@ -68,60 +70,116 @@ static bool name_cache(struct ss_heap *heap, struct ss_cache *cache, uint64_t po
     }
     if (!name[0])
         snprintf(name, sizeof(name), "cache@%#" PRIx64, cache->address);
-    cache->name = strdup(name);
-    return cache->name;
+    return strdup(name);
 }
 
-static struct ss_cache *keep_cache(struct ss_heap *heap, const struct ss_cache *read, uint64_t name)
+/* Takes over `name`. The cache cannot be looked up until it has a key. */
+static struct ss_cache *keep_cache(struct ss_heap *heap, const struct ss_cache *read, char *name)
 {
-    struct ss_heap_index *index = heap->index;
-    struct ss_cache *cache = ss_vec_add(&heap->caches);
+    struct ss_cache *cache = name ? ss_vec_add(&heap->caches) : NULL;
 
-    if (!cache)
+    if (!cache) {
+        free(name);
+        ss_set_error(heap->log, "out of memory");
         return NULL;
+    }
     *cache = *read;
-    if (!name_cache(heap, cache, name) || !ss_vec_add(&index->cache_keys)) {
-        free(cache->name);
-        heap->caches.count--;
-        return NULL;
-    }
-
-    struct ss_cache_key *keys = index->cache_keys.at;
-    size_t low = 0, high = index->cache_keys.count - 1;
-
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-
-        if (keys[middle].address < cache->address)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    memmove(keys + low + 1, keys + low, (index->cache_keys.count - 1 - low) * sizeof(*keys));
-    keys[low] = (struct ss_cache_key){cache->address, heap->caches.count - 1};
+    cache->name = name;
     return cache;
+}
+
+static bool add_key(struct ss_heap *heap, struct ss_cache_key key)
+{
+    struct ss_cache_key *kept = ss_vec_add(&heap->index->cache_keys);
+
+    if (kept)
+        *kept = key;
+    return kept || ss_no_memory(heap->log);
+}
+
+const struct ss_cache_key *ss_key_of_cache(const struct ss_heap *heap, uint64_t address)
+{
+    const struct ss_cache_key *keys = heap->index->cache_keys.at;
+    size_t after = ss_count_up_to(keys, heap->index->cache_keys.count, sizeof(*keys), address);
+
+    return after && keys[after - 1].address == address ? &keys[after - 1] : NULL;
 }
 
 struct ss_cache *ss_adopt_cache(struct ss_heap *heap, uint64_t address)
 {
-    struct ss_cache cache;
+    struct ss_cache_key key = {address, heap->caches.count};
+    size_t count = heap->index->cache_keys.count;
+    struct ss_cache read, *cache;
     uint64_t name;
 
-    if (heap->caches.count >= SS_MAX_CACHES || !read_cache(heap, address, &cache, &name) ||
-        impossible_size(heap, &cache))
+    if (heap->caches.count >= SS_MAX_CACHES + heap->children.count ||
+        !read_cache(heap, address, &read, &name) || impossible_size(heap, &read))
         return NULL;
-    cache.destroyed = true;
-    return keep_cache(heap, &cache, name);
+    read.destroyed = true;
+    if (!(cache = keep_cache(heap, &read, read_name(heap, &read, name))) || !add_key(heap, key))
+        return NULL;
+
+    struct ss_cache_key *keys = heap->index->cache_keys.at;
+    size_t place = ss_count_up_to(keys, count, sizeof(key), address);
+
+    memmove(keys + place + 1, keys + place, (count - place) * sizeof(key));
+    keys[place] = key;
+    return cache;
 }
+
+static bool keep_listed(struct ss_heap *heap, const struct ss_cache *read, char *name)
+{
+    struct ss_cache *cache = keep_cache(heap, read, name);
+    const char *impossible = cache ? impossible_size(heap, cache) : NULL;
+
+    if (impossible) {
+        ss_add_fault(heap, cache,
+                     (struct ss_fault){.kind = SS_FAULT_CACHE, .address = cache->address}, "%s",
+                     impossible);
+        cache->unusable = true;
+        cache->problem = impossible;
+    }
+    return cache;
+}
+
+bool ss_keep_apart(struct ss_heap *heap, const struct ss_child *child)
+{
+    struct ss_cache read;
+    uint64_t name;
+
+    /* A running kernel may have destroyed it since it was first read. */
+    read_cache(heap, child->address, &read, &name);
+    return keep_listed(heap, &read, strdup(child->name));
+}
+
+static bool keep_child(struct ss_heap *heap, struct ss_child child, char *name)
+{
+    struct ss_child *kept = name ? ss_vec_add(&heap->children) : NULL;
+
+    if (!kept) {
+        free(name);
+        return ss_no_memory(heap->log);
+    }
+    *kept = child;
+    kept->name = name;
+    return true;
+}
+
+struct cache_walk {
+    struct ss_heap *heap;
+    struct ss_table seen;
+};
 
 static bool cache_seen(void *arg, uint64_t address)
 {
-    return ss_cache_at(arg, address);
+    const struct cache_walk *walk = arg;
+
+    return ss_table_find(&walk->seen, (struct ss_key){0, address});
 }
 
 static bool may_be_cache(void *arg, uint64_t address)
 {
-    struct ss_heap *heap = arg;
+    struct ss_heap *heap = ((struct cache_walk *)arg)->heap;
     uint64_t word;
 
     return address % sizeof(word) == 0 &&
@@ -130,37 +188,44 @@ static bool may_be_cache(void *arg, uint64_t address)
 
 static enum ss_step add_cache(void *arg, uint64_t address, bool backwards)
 {
-    struct ss_heap *heap = arg;
-    struct ss_cache read, *cache;
+    struct cache_walk *walk = arg;
+    struct ss_heap *heap = walk->heap;
+    struct ss_cache read;
+    struct ss_child child;
     uint64_t name;
+    bool kept;
 
     (void)backwards;
-    if (heap->caches.count == SS_MAX_CACHES) {
-        ss_set_error(
-            heap->log,
-            "the target has more than %d caches, which is the limit; it is most likely damaged",
-            SS_MAX_CACHES);
-        return SS_STEP_FAILED;
-    }
     if (!read_cache(heap, address, &read, &name)) {
         ss_unreadable(heap, NULL, "a cache", address);
         return SS_STEP_BROKEN;
     }
-    cache = keep_cache(heap, &read, name);
-    if (!cache) {
-        ss_set_error(heap->log, "out of memory");
-        return SS_STEP_FAILED;
-    }
+    if (!ss_table_get(&walk->seen, (struct ss_key){0, address}))
+        kept = ss_no_memory(heap->log);
+    else if (ss_read_child(heap, &read, &child))
+        kept = keep_child(heap, child, read_name(heap, &read, name));
+    else if (heap->caches.count == SS_MAX_CACHES)
+        kept = ss_fail(
+            heap->log,
+            "the target has more than %d caches, which is the limit; it is most likely damaged",
+            SS_MAX_CACHES);
+    else
+        kept = add_key(heap, (struct ss_cache_key){address, heap->caches.count}) &&
+               keep_listed(heap, &read, read_name(heap, &read, name));
+    return kept ? SS_STEP_NEXT : SS_STEP_FAILED;
+}
 
-    const char *impossible = impossible_size(heap, cache);
-
-    if (impossible) {
-        ss_add_fault(heap, cache, (struct ss_fault){.kind = SS_FAULT_CACHE, .address = address},
-                     "%s", impossible);
-        cache->unusable = true;
-        cache->problem = impossible;
-    }
-    return SS_STEP_NEXT;
+static bool make_keys(struct ss_heap *heap)
+{
+    ss_vec_sort(&heap->index->cache_keys, ss_compare_addresses);
+    if (!ss_fold_children(heap))
+        return false;
+    ss_vec_each(child, &heap->children)
+        if (!add_key(heap, (struct ss_cache_key){child->address, child->cache,
+                                                 child - heap->children.at + 1}))
+            return false;
+    ss_vec_sort(&heap->index->cache_keys, ss_compare_addresses);
+    return true;
 }
 
 struct head_search {
@@ -184,8 +249,8 @@ static bool follow_to_head(void *arg, const struct ss_page *page, const void *de
              name;
     char text[sizeof("kmem_cache")];
 
-    for (int steps = 0; steps < SS_MAX_CACHES && ss_read64(heap->source, cache + link, &next);
-         steps++) {
+    /* `first` moves on at each power of two, so that any ring is noticed. */
+    for (uint64_t steps = 1; ss_read64(heap->source, cache + link, &next); steps++) {
         if (ss_read_field(heap->source, cache, heap->index->name, &name) &&
             ss_read(heap->source, name, text, sizeof(text)) &&
             !memcmp(text, "kmem_cache", sizeof(text))) {
@@ -195,6 +260,8 @@ static bool follow_to_head(void *arg, const struct ss_page *page, const void *de
         cache = next - link;
         if (cache == first)
             break;
+        if (!(steps & (steps - 1)))
+            first = cache;
     }
     return ++search->tries < 16;
 }
@@ -212,6 +279,7 @@ static uint64_t find_list_head(struct ss_heap *heap)
 
 bool ss_load_caches(struct ss_heap *heap)
 {
+    struct cache_walk state = {heap, {.item_size = sizeof(struct ss_key)}};
     struct ss_walk walk = {
         .heap = heap,
         .what = "the list of caches",
@@ -220,7 +288,7 @@ bool ss_load_caches(struct ss_heap *heap)
         .seen = cache_seen,
         .member = may_be_cache,
         .visit = add_cache,
-        .arg = heap,
+        .arg = &state,
     };
 
     if (!walk.head)
@@ -230,11 +298,12 @@ bool ss_load_caches(struct ss_heap *heap)
 
     enum ss_step result = ss_walk_list(&walk);
 
+    ss_table_deinit(&state.seen);
     heap->index->caches_whole = result == SS_STEP_NEXT;
     if (result == SS_STEP_BROKEN && !heap->source->changing)
         ss_note(heap->log, SS_NOTE_UNREADABLE,
                 "the list of caches is broken, so caches without slabs may be missing");
-    return result != SS_STEP_FAILED;
+    return result != SS_STEP_FAILED && make_keys(heap);
 }
 
 static bool add_alias(void *arg, uint64_t address, const char *name)
@@ -242,7 +311,7 @@ static bool add_alias(void *arg, uint64_t address, const char *name)
     struct ss_heap *heap = arg;
     struct ss_cache *cache = ss_cache_at(heap, address);
 
-    if (!cache || !strcmp(name, cache->name))
+    if (!cache || cache->address != address || !strcmp(name, cache->name))
         return true;
 
     char *copy = strdup(name), **alias = copy ? ss_vec_add(&cache->aliases) : NULL;

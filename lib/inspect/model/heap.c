@@ -43,6 +43,7 @@ static void forget_reading(struct ss_heap *heap)
         ss_vec_free(&cache->listed);
     }
     ss_vec_free(&heap->caches);
+    ss_forget_children(heap);
     ss_vec_free(&heap->slabs);
     ss_vec_free(&heap->large);
     ss_vec_free(&heap->parked);
@@ -60,6 +61,7 @@ void ss_heap_destroy(struct ss_heap *heap)
     if (!heap)
         return;
     forget_reading(heap);
+    ss_vec_free(&heap->index->apart);
     free(heap->layout);
     free(heap->index);
     free(heap);
@@ -113,8 +115,8 @@ static bool load_slabs(struct ss_heap *heap)
     if (!ss_scan_slabs(heap) ||
         (host->ops->guarded && !host->ops->guarded(host, add_guarded, heap)))
         return false;
-    if (allocator->calibrate)
-        allocator->calibrate(heap);
+    if (allocator->calibrate && !allocator->calibrate(heap))
+        return false;
 
     /* Threads pay off only where lists are long. */
     bool threads = heap->source->concurrent && heap->slabs.count > 10000;

@@ -43,6 +43,7 @@ struct ss_slab {
     uint64_t freelist;
     uint64_t links[2]; /* its list_head, as the scan saw it */
     uint32_t cache;    /* index in ss_heap.caches */
+    uint32_t child;    /* index in ss_heap.children plus one, or 0 */
     uint16_t inuse, objects;
     uint16_t first; /* SLAB's colour and the like: from `base` to the first slot */
     uint16_t owner; /* the CPU or node of `list` */
@@ -133,6 +134,16 @@ struct ss_counts {
     bool exact;
 };
 
+/* A memory cgroup's own copy of a cache, before Linux 5.9. children.c says more. */
+struct ss_child {
+    uint64_t address, root;
+    char *name;     /* target text: "dentry(11:name)", with the cgroup's serial number and name */
+    uint64_t memcg; /* from Linux 5.3, the parent once the cgroup has been removed */
+    uint64_t random, shape;
+    uint32_t cache; /* index in ss_heap.caches: of its root if `folded`, else its own */
+    bool folded;
+};
+
 struct ss_cache {
     uint64_t address;
     char *name;             /* target text */
@@ -161,6 +172,7 @@ struct ss_cache {
     bool request_redzone; /* a live object has SS_RED_LIVE from its requested size to object_size */
     bool tail_padding;    /* a slab has SS_POISON_PADDING behind its last slot */
 
+    size_t first_child, child_count; /* those of ss_heap.children that are folded into it */
     SS_VEC(struct ss_node) nodes;
     SS_VEC(struct ss_store) stores;
     SS_VEC(uint32_t) listed; /* the slabs on its lists, in list order: indices in ss_heap.slabs */
@@ -207,7 +219,8 @@ struct ss_heap {
     void *layout; /* the allocator's own */
     enum ss_mangling mangling;
 
-    SS_VEC(struct ss_cache) caches;  /* in the order of the target's list */
+    SS_VEC(struct ss_cache) caches; /* in the order of the target's list */
+    SS_VEC(struct ss_child) children;
     SS_VEC(struct ss_slab) slabs;    /* by address */
     SS_VEC(struct ss_page) large;    /* by address */
     SS_VEC(struct ss_parked) parked; /* by address */
@@ -229,10 +242,19 @@ void ss_heap_destroy(struct ss_heap *heap);
 /* Takes a new reading, with every cache selected. Pointers into the one before are void. */
 bool ss_heap_load(struct ss_heap *heap);
 
+typedef bool ss_wanted_fn(void *arg, const char *name, const char *const *aliases,
+                          size_t alias_count, uint64_t address);
+
+/*
+ * Makes each child that is wanted while its root is not a cache of its own, and folds all others.
+ * If that changes anything, it takes a new reading.
+ */
+bool ss_heap_set_apart(struct ss_heap *heap, ss_wanted_fn *wanted, void *arg);
+
 /* Fills in ss_cache.counts for the selected caches: slot by slot, or from descriptors alone. */
 bool ss_heap_count(struct ss_heap *heap, bool exact);
 
-/* These return NULL if there is none, and any thread may call them. */
+/* These return NULL if there is none, and any thread may call them. A child gives its root. */
 struct ss_cache *ss_cache_at(const struct ss_heap *heap, uint64_t address);
 struct ss_slab *ss_slab_around(const struct ss_heap *heap, uint64_t address);
 const struct ss_page *ss_large_around(const struct ss_heap *heap, uint64_t address);
@@ -273,13 +295,24 @@ static inline bool ss_slot_of(const struct ss_cache *cache, const struct ss_slab
     return ss_slot_around(cache, slab, object, slot) && ss_object_at(cache, slab, *slot) == object;
 }
 
+uint64_t ss_child_random(const struct ss_heap *heap, const struct ss_cache *cache,
+                         uint64_t address);
+
+/* Encodes or decodes the link at `address`: the two are the same. */
+static inline uint64_t ss_recode_link(const struct ss_heap *heap, const struct ss_cache *cache,
+                                      uint64_t address, uint64_t word)
+{
+    if (heap->mangling == SS_LINK_PLAIN)
+        return word;
+    return word ^ (cache->child_count ? ss_child_random(heap, cache, address) : cache->random) ^
+           (heap->mangling == SS_LINK_XOR ? address : __builtin_bswap64(address));
+}
+
 /* The pointer that the word stored at `address` stands for. */
 static inline uint64_t ss_decode_link(const struct ss_heap *heap, const struct ss_cache *cache,
                                       uint64_t address, uint64_t word)
 {
-    if (heap->mangling != SS_LINK_PLAIN)
-        word ^=
-            cache->random ^ (heap->mangling == SS_LINK_XOR ? address : __builtin_bswap64(address));
+    word = ss_recode_link(heap, cache, address, word);
     return word ? word | heap->host->tag_mask : 0;
 }
 

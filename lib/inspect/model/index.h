@@ -14,15 +14,28 @@ enum {
 struct ss_cache_key {
     uint64_t address;
     uint32_t cache;
+    uint32_t child; /* as in ss_slab */
 };
+
+struct ss_child_layout {
+    struct ss_field params, is_root, root, memcg;
+    bool by_pointer;
+};
+
+typedef SS_VEC(uint64_t) ss_addresses;
 
 struct ss_heap_index {
     /* From the debug info. */
     struct ss_field name, list;
     uint32_t cache_size;      /* of struct kmem_cache */
-    uint32_t cache_head_size; /* without the array of nodes, which is cut short in memory */
+    uint32_t cache_head_size; /* up to the last member that is wanted from a copy */
     uint32_t descriptor_size, track_size;
     uint64_t flag_masks[SS_FLAG_COUNT];
+
+    struct ss_child_layout child;
+    bool kasan_quarantine;
+
+    ss_addresses apart; /* the children that the user has asked for, in order */
 
     /* From the reading. */
     SS_VEC(struct ss_cache_key) cache_keys; /* by address */
@@ -44,6 +57,17 @@ bool ss_load_caches(struct ss_heap *heap);
 /* Takes in a cache that only its slabs lead to. NULL if the address holds none. */
 struct ss_cache *ss_adopt_cache(struct ss_heap *heap, uint64_t address);
 bool ss_load_aliases(struct ss_heap *heap);
+const struct ss_cache_key *ss_key_of_cache(const struct ss_heap *heap, uint64_t address);
+/* Appends a child to the caches. */
+bool ss_keep_apart(struct ss_heap *heap, const struct ss_child *child);
+
+/* children.c */
+void ss_read_child_layout(struct ss_heap *heap);
+/* Fills in all but the name, if the cache is a child. */
+bool ss_read_child(struct ss_heap *heap, const struct ss_cache *cache, struct ss_child *child);
+/* Gives each child its cache, once the roots are known. */
+bool ss_fold_children(struct ss_heap *heap);
+void ss_forget_children(struct ss_heap *heap);
 
 /* scan.c */
 bool ss_scan_slabs(struct ss_heap *heap);

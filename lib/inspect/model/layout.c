@@ -3,7 +3,7 @@
 
 #include "model/index.h"
 
-/* In the order of enum slabscope_cache_flag. The masks held until flags became enumerators. */
+/* In the order of enum slabscope_cache_flag. Before Linux 6.9 the flags were these macros. */
 static const struct {
     const char *enumerator;
     uint32_t old_mask;
@@ -69,6 +69,26 @@ static bool unknown_layout(struct ss_heap *heap, const char *type, const char *m
                    type, member, heap->host->types->kind);
 }
 
+bool ss_contradiction(struct ss_heap *heap, const char *type, const char *member,
+                      const char *although)
+{
+    return ss_fail(heap->log,
+                   "unknown allocator layout: struct %s has no member '%s' (from %s), although %s; "
+                   "counts would be wrong, so use a newer Slabscope",
+                   type, member, heap->host->types->kind, although);
+}
+
+/*
+ * A kmem_cache is allocated with only as many nodes as the machine has. Whatever the type has after
+ * that array, as Oracle's UEK has two reserved words, does not exist in memory.
+ */
+static void want_from_cache(struct ss_heap_index *index, const char *path, struct ss_field field)
+{
+    if (!strstr(path, "node"))
+        index->cache_head_size =
+            SS_MIN(SS_MAX(index->cache_head_size, field.offset + field.size), index->cache_size);
+}
+
 bool ss_read_fields(struct ss_heap *heap, void *layout, const struct ss_wanted *wanted,
                     size_t count)
 {
@@ -78,6 +98,8 @@ bool ss_read_fields(struct ss_heap *heap, void *layout, const struct ss_wanted *
 
         if (!field.exists && !wanted->optional)
             return unknown_layout(heap, type, wanted->path);
+        if (!strcmp(type, "kmem_cache"))
+            want_from_cache(heap->index, wanted->path, field);
         memcpy((char *)layout + wanted->into, &field, sizeof(field));
     }
     return true;
@@ -131,6 +153,7 @@ bool ss_read_common_layout(struct ss_heap *heap)
         {"kmem_cache", "list", offsetof(struct ss_heap_index, list)},
     };
     struct ss_heap_index *index = heap->index;
+    uint64_t address;
 
     if (!choose_allocator(heap) ||
         !read_size(heap, "kmem_cache", SS_MAX_STRUCT, &index->cache_size) ||
@@ -138,10 +161,12 @@ bool ss_read_common_layout(struct ss_heap *heap)
         !ss_read_fields(heap, index, wanted, SS_COUNT(wanted)))
         return false;
 
-    struct ss_field nodes = first_of(heap->host->types, "kmem_cache", "node|per_node");
-    bool nodes_last = nodes.exists && nodes.offset + nodes.size == index->cache_size;
-
-    index->cache_head_size = nodes_last ? nodes.offset : index->cache_size;
+    /* The function got its prefix in Linux 5.12. Only generic KASAN has it. */
+    index->kasan_quarantine =
+        heap->host->is_kernel &&
+        (ss_address_of(heap->host->symbols, "kasan_quarantine_put", &address) ||
+         ss_address_of(heap->host->symbols, "quarantine_put", &address));
+    ss_read_child_layout(heap);
     index->track_size = ss_sizeof(heap->host->types, "track");
     read_flag_masks(heap);
     return true;

@@ -9,6 +9,12 @@ enum {
     MAX_STORES = 1 << 20
 };
 
+/* Each child cache has stores of its own. */
+static size_t with_children(const struct ss_heap *heap, size_t limit)
+{
+    return limit + heap->children.count * heap->host->cpus * (limit == MAX_PARKED ? 1024 : 4);
+}
+
 static bool too_many(struct ss_heap *heap)
 {
     return ss_fail(heap->log,
@@ -19,7 +25,7 @@ static bool too_many(struct ss_heap *heap)
 
 bool ss_add_store(struct ss_heap *heap, struct ss_cache *cache, struct ss_store store)
 {
-    if (cache->stores.count == MAX_STORES)
+    if (cache->stores.count == with_children(heap, MAX_STORES))
         return too_many(heap);
 
     struct ss_store *kept = ss_vec_add(&cache->stores);
@@ -78,7 +84,7 @@ bool ss_park(struct ss_heap *heap, struct ss_cache *cache, uint64_t object, uint
 
     pthread_mutex_lock(&heap->index->lock);
 
-    bool full = heap->parked.count == MAX_PARKED;
+    bool full = heap->parked.count == with_children(heap, MAX_PARKED);
     struct ss_parked *parked = full ? NULL : ss_vec_add(&heap->parked);
 
     if (parked)
@@ -127,12 +133,23 @@ static bool park_quarantined(struct ss_heap *heap, uint64_t ring, uint64_t objec
     return (open || ss_add_store(heap, cache, store)) && ss_park(heap, cache, object, held_at);
 }
 
+static void note_kasan(struct ss_heap *heap)
+{
+    ss_note(heap->log, SS_NOTE_INFO,
+            "this kernel has KASAN: freed objects wait in its quarantine, on no freelist, so they "
+            "count as live and can look leaked");
+    ss_vec_each(cache, &heap->caches)
+        cache->inexact = true;
+}
+
 /* libkmem's quarantine is one ring for all caches, with NULL in its unused places. */
 bool ss_read_quarantine(struct ss_heap *heap)
 {
     struct ss_host *host = heap->host;
     uint64_t quarantine, ring = 0, capacity = 0, batch[512];
 
+    if (heap->index->kasan_quarantine)
+        note_kasan(heap);
     if (host->is_kernel || !ss_address_of(host->symbols, "kmem_quarantine", &quarantine))
         return true;
 

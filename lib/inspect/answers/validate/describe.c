@@ -27,6 +27,8 @@ static const struct {
     [SS_BAD_LIST] = {"list", NULL, "a stray write to the allocator's own structures"},
     [SS_BAD_COUNT] = {"count", NULL, "a double free, or a free list that was cut short"},
     [SS_BAD_STATE] = {"state", NULL, "a double free, or a free list that was cut short"},
+    [SS_BAD_OOPS] = {"oops", NULL,
+                     "a bad pointer passed to it, a double free, or a write after free"},
 };
 
 static const char *part_of(const struct ss_cache *cache, const struct ss_symptom *symptom)
@@ -264,6 +266,14 @@ static json_t *describe_link(const struct ss_heap *heap, const struct ss_symptom
                      ss_json_address(finding->seen_at), "inferred", finding->inferred);
 }
 
+static json_t *child_of(const struct ss_heap *heap, const struct ss_symptom *finding)
+{
+    const struct ss_slab *slab = ss_slab_by_descriptor(heap, finding->slab);
+
+    return slab && slab->child ? ss_json_text(heap->children.at[slab->child - 1].name)
+                               : json_null();
+}
+
 json_t *ss_describe(struct ss_heap *heap, const struct ss_survey *survey,
                     const struct ss_symptom *finding, struct ss_slots *slots)
 {
@@ -276,6 +286,7 @@ json_t *ss_describe(struct ss_heap *heap, const struct ss_survey *survey,
                              ss_json_address(finding->start), "offset", "length",
                              (json_int_t)(finding->end - finding->start), "wrong_bytes",
                              (json_int_t)finding->wrong, "looks", "neighbour", "alloc", "free"));
+    ss_put(into, "child", child_of(heap, finding));
     ss_put(into, "link", describe_link(heap, finding));
     if (finding->large)
         add_large(into, heap, finding);

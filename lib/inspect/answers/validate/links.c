@@ -44,16 +44,6 @@ static bool is_ordinary(struct ss_heap *heap, uint64_t word)
            ss_symbol_at(heap->host->symbols, word, &symbol);
 }
 
-/* Encoding and decoding are the same. Unlike ss_decode_link(), this keeps a pointer's tag. */
-static uint64_t recode(const struct ss_heap *heap, const struct ss_cache *cache, uint64_t address,
-                       uint64_t word)
-{
-    if (heap->mangling == SS_LINK_PLAIN)
-        return word;
-    return word ^ cache->random ^
-           (heap->mangling == SS_LINK_XOR ? address : __builtin_bswap64(address));
-}
-
 static void search_slab(struct ss_heap *heap, const struct ss_slab *slab, uint64_t value,
                         bool infer, struct suspect *best)
 {
@@ -63,10 +53,10 @@ static void search_slab(struct ss_heap *heap, const struct ss_slab *slab, uint64
         uint64_t object = ss_object_at(cache, slab, slot), at = object + cache->link_offset, word;
         unsigned clues = 0;
 
-        if (ss_read64(heap->source, at, &word) && recode(heap, cache, at, word) == value)
+        if (ss_read64(heap->source, at, &word) && ss_recode_link(heap, cache, at, word) == value)
             clues = STORED;
         if ((clues || infer) && heap->mangling == SS_LINK_XOR_SWAP) {
-            word = recode(heap, cache, at, value);
+            word = ss_recode_link(heap, cache, at, value);
             clues |= is_ordinary(heap, word) ? ORDINARY : fits(word, 48) ? SHORT : 0;
         }
         if (clues > best->clues)
@@ -92,6 +82,23 @@ static struct suspect search(struct ss_heap *heap, const struct ss_cache *cache,
     return best;
 }
 
+bool ss_find_link(struct ss_heap *heap, const struct ss_cache *cache, const struct ss_slab *slab,
+                  uint64_t value, struct ss_symptom *symptom)
+{
+    struct suspect best = search(heap, cache, slab, value);
+
+    if (!best.clues || best.equals != 1 || best.object == symptom->object)
+        return false;
+    symptom->seen_at = symptom->start;
+    symptom->inferred = !(best.clues & STORED);
+    symptom->object = best.object;
+    symptom->slab = ss_slab_around(heap, best.object)->descriptor;
+    symptom->start = best.object + cache->link_offset;
+    symptom->end = symptom->start + sizeof(uint64_t);
+    symptom->written = ss_recode_link(heap, cache, symptom->start, value);
+    return true;
+}
+
 static void trace(struct ss_heap *heap, const struct ss_cache *cache, struct ss_symptom *symptom)
 {
     uint64_t value;
@@ -100,20 +107,9 @@ static void trace(struct ss_heap *heap, const struct ss_cache *cache, struct ss_
         return;
     if (symptom->object) {
         symptom->written = value;
-        value = recode(heap, cache, symptom->start, value);
+        value = ss_recode_link(heap, cache, symptom->start, value);
     }
-
-    struct suspect best = search(heap, cache, ss_slab_by_descriptor(heap, symptom->slab), value);
-
-    if (!best.clues || best.equals != 1 || best.object == symptom->object)
-        return;
-    symptom->seen_at = symptom->start;
-    symptom->inferred = !(best.clues & STORED);
-    symptom->object = best.object;
-    symptom->slab = ss_slab_around(heap, best.object)->descriptor;
-    symptom->start = best.object + cache->link_offset;
-    symptom->end = symptom->start + sizeof(uint64_t);
-    symptom->written = recode(heap, cache, symptom->start, value);
+    ss_find_link(heap, cache, ss_slab_by_descriptor(heap, symptom->slab), value, symptom);
 }
 
 void ss_trace_links(struct ss_survey *survey, struct ss_heap *heap)

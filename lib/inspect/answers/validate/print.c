@@ -64,10 +64,13 @@ static void print_neighbour(FILE *out, const json_t *finding)
 
 static void print_link(FILE *out, const json_t *link)
 {
-    if (has(link, "seen_at") || ss_flag(link, "inferred"))
-        fprintf(out, "  the value came from this object's free pointer, which %s %s\n",
-                ss_flag(link, "inferred") ? "has been overwritten since; inferred: it was set to"
-                                          : "was overwritten with",
+    if (ss_flag(link, "inferred"))
+        fprintf(out,
+                "  inferred: %s was written over this object's free pointer; the object has been "
+                "allocated again since\n",
+                ss_string(link, "written"));
+    else if (has(link, "seen_at"))
+        fprintf(out, "  the value came from this object's free pointer, which holds %s\n",
                 ss_string(link, "written"));
 }
 
@@ -83,6 +86,8 @@ static void print_finding(FILE *out, const json_t *finding)
         fprintf(out, " (offset %lld)", ss_number(finding, "offset"));
 
     fprintf(out, "\n  usual cause: %s\n", ss_string(finding, "meaning"));
+    if (has(finding, "child"))
+        fprintf(out, "  in the cgroup's own cache %s\n", ss_string(finding, "child"));
     print_link(out, json_object_get(finding, "link"));
     ss_json_each(look, json_object_get(finding, "looks"))
         fprintf(out, "  %s %s\n", look_index ? "or like" : "looks like", ss_string(look, "text"));

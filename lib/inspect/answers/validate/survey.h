@@ -21,6 +21,7 @@ enum ss_symptom_kind {
     SS_BAD_LIST,
     SS_BAD_COUNT,
     SS_BAD_STATE, /* redzones that say free where the lists say live, or the reverse */
+    SS_BAD_OOPS,  /* an exception in the allocator that nothing else explains */
     SS_BAD_KINDS
 };
 
@@ -84,6 +85,14 @@ void ss_blame_run(const struct ss_slots *slots, const struct ss_picture *picture
 
 /* Moves each bad free pointer to the object whose link it came from, where that can be told. */
 void ss_trace_links(struct ss_survey *survey, struct ss_heap *heap);
+
+/* Looks for that object in `slab`, or without one in the whole cache, and puts the symptom there.
+ */
+bool ss_find_link(struct ss_heap *heap, const struct ss_cache *cache, const struct ss_slab *slab,
+                  uint64_t value, struct ss_symptom *symptom);
+
+/* Adds the symptom of an oops inside the allocator, unless another explains it. */
+bool ss_add_oops(struct ss_survey *survey, struct ss_heap *heap);
 
 /* Sorts the symptoms by cache and place, and sets their causes. */
 bool ss_merge_symptoms(struct ss_survey *survey, struct ss_heap *heap);

@@ -186,7 +186,8 @@ static bool build(struct ss_query *query, json_t *document)
 
     if (ok)
         ss_trace_links(&survey, heap);
-    ok = ok && ss_merge_symptoms(&survey, heap) && add_findings(query, document, &survey, limit);
+    ok = ok && ss_add_oops(&survey, heap) && ss_merge_symptoms(&survey, heap) &&
+         add_findings(query, document, &survey, limit);
     if (ok) {
         add_in_flight(document, heap, &survey);
         ss_add_coverage(document, heap, &survey);

@@ -120,12 +120,11 @@ static void read_node_lists(struct ss_heap *heap, struct ss_cache *cache, struct
                   "free objects in a node's slabs");
 }
 
-bool slab_read_lists(struct ss_heap *heap, struct ss_cache *cache)
+static bool read_own_lists(struct ss_heap *heap, struct ss_cache *cache, uint64_t own)
 {
     const struct slab_layout *layout = heap->layout;
     struct ss_host *host = heap->host;
-    uint64_t queues = host->is_kernel ? cache->address
-                                      : member(heap, cache, cache->address, layout->cache.backend);
+    uint64_t queues = host->is_kernel ? own : member(heap, cache, own, layout->cache.backend);
     uint64_t arrays = member(heap, cache, queues, layout->cache.cpu_cache);
 
     for (unsigned cpu = 0; arrays && cpu < host->cpus; cpu++) {
@@ -142,16 +141,24 @@ bool slab_read_lists(struct ss_heap *heap, struct ss_cache *cache)
         if (!address)
             continue;
 
-        struct ss_node *node = ss_vec_add(&cache->nodes);
+        struct ss_node node = {.id = id, .address = address},
+                       *sums = ss_node_of(cache, id, address);
 
-        if (!node)
+        if (!sums)
             return ss_no_memory(heap->log);
-        *node = (struct ss_node){.id = id, .address = address};
-        read_node_lists(heap, cache, node);
+        read_node_lists(heap, cache, &node);
+        sums->nr_partial += node.nr_partial;
+        sums->nr_slabs += node.nr_slabs;
+        sums->total_objects += node.total_objects;
         if (!read_node_arrays(heap, cache, id, address))
             return false;
     }
     return true;
+}
+
+bool slab_read_lists(struct ss_heap *heap, struct ss_cache *cache)
+{
+    return ss_read_family(heap, cache, read_own_lists);
 }
 
 static enum ss_list proper_list(const struct ss_slab *slab)

@@ -5,6 +5,7 @@
 
 #define AT(member) offsetof(struct slab_layout, member)
 
+/* The list was `lru` before Linux 4.18, and `inuse` is libkmem's name. */
 static const struct ss_wanted everywhere[] = {
     {NULL, "slab_cache", AT(slab.cache)},      {NULL, "s_mem", AT(slab.first_slot)},
     {NULL, "active|inuse", AT(slab.active)},   {NULL, "freelist", AT(slab.freelist)},
@@ -121,7 +122,7 @@ static uint64_t decode_slab(const struct ss_heap *heap, const void *descriptor,
     slab->damaged |= first > UINT16_MAX || active > slab->objects;
     /* Linux may keep the indices behind the last slot. */
     slab->tail_used = heap->host->is_kernel;
-    return address ? address | tag : 0;
+    return ss_adopt_slab(heap, slab, address ? address | tag : 0);
 }
 
 /*

@@ -18,28 +18,38 @@ static bool link_is_plausible(const struct ss_heap *heap, const struct ss_slab *
     return !next || ss_slot_of(cache, slab, next, &slot);
 }
 
-/* No type tells the two forms apart. One vote for the whole heap keeps damage from flipping it. */
-void slub_choose_mangling(struct ss_heap *heap)
+/*
+ * Linux 5.7 added the byte swap to hardened links, and stable kernels took it over. No type tells
+ * the two forms apart, so slabs are sampled. One choice for the whole heap keeps damage from
+ * flipping it. If hardly a link of a kernel fits, it has a third form.
+ */
+bool slub_choose_mangling(struct ss_heap *heap)
 {
     const struct slub_layout *layout = heap->layout;
-    int swapped = 0, plain = 0, votes = 0;
+    bool hardened = layout->cache.random.exists;
+    enum ss_mangling old = hardened ? SS_LINK_XOR : SS_LINK_PLAIN,
+                     new = hardened ? SS_LINK_XOR_SWAP : SS_LINK_PLAIN;
+    int for_old = 0, for_new = 0, votes = 0;
 
-    heap->mangling = SS_LINK_PLAIN;
-    if (!layout->cache.random.exists)
-        return;
     ss_vec_each(slab, &heap->slabs) {
         uint64_t at = slab->freelist + ss_cache_of(heap, slab)->link_offset, word;
 
         if (!slab->freelist || !slab->objects || !ss_read64(heap->source, at, &word))
             continue;
-        heap->mangling = SS_LINK_XOR;
-        plain += link_is_plausible(heap, slab, at, word);
-        heap->mangling = SS_LINK_XOR_SWAP;
-        swapped += link_is_plausible(heap, slab, at, word);
+        heap->mangling = old;
+        for_old += link_is_plausible(heap, slab, at, word);
+        heap->mangling = new;
+        for_new += link_is_plausible(heap, slab, at, word);
         if (++votes == MANGLING_VOTES)
             break;
     }
-    heap->mangling = plain > swapped ? SS_LINK_XOR : SS_LINK_XOR_SWAP;
+    heap->mangling = for_old > for_new ? old : new;
+    if (!heap->host->is_kernel || votes < MANGLING_VOTES || SS_MAX(for_old, for_new) > votes / 8)
+        return true;
+    if (!hardened)
+        return ss_contradiction(heap, "kmem_cache", "random", "its free pointers are obfuscated");
+    return ss_fail(heap->log, "unknown allocator layout: free pointers are obfuscated in an "
+                              "unknown way; use a newer Slabscope");
 }
 
 /* Sets the kind of the fault, and says why fault->found cannot come next in this slab's chain. */

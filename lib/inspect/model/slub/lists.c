@@ -36,41 +36,38 @@ static bool read_cpu(struct ss_heap *heap, struct ss_cache *cache, unsigned cpu,
 static bool read_node(struct ss_heap *heap, struct ss_cache *cache, unsigned id, uint64_t address)
 {
     const struct slub_layout *layout = heap->layout;
-    struct ss_node *node = ss_vec_add(&cache->nodes);
+    struct ss_node *node = ss_node_of(cache, id, address);
     uint32_t link = layout->slab.list.offset;
-    uint64_t count;
+    uint64_t count, partial = slub_member(heap, cache, address, layout->node.nr_partial);
 
     if (!node)
         return ss_no_memory(heap->log);
-    *node = (struct ss_node){
-        .id = id,
-        .address = address,
-        .nr_partial = slub_member(heap, cache, address, layout->node.nr_partial),
-        .nr_slabs = slub_member(heap, cache, address, layout->node.nr_slabs),
-        .total_objects = slub_member(heap, cache, address, layout->node.total_objects),
-    };
+    node->nr_partial += partial;
+    node->nr_slabs += slub_member(heap, cache, address, layout->node.nr_slabs);
+    node->total_objects += slub_member(heap, cache, address, layout->node.total_objects);
+
     /* Shrinking takes any number of slabs off the list to sort them, and leaves them counted. */
     uint64_t slack = cache->nodes_unlocked ? 0 : heap->slabs.count + 1;
 
     if (ss_walk_slab_list(heap, cache, address + layout->node.partial.offset, link, SS_LIST_PARTIAL,
                           id, &count))
-        ss_check_counter(heap, cache, address + layout->node.nr_partial.offset, node->nr_partial,
-                         count, slack, "slabs on a node's partial list");
+        ss_check_counter(heap, cache, address + layout->node.nr_partial.offset, partial, count,
+                         slack, "slabs on a node's partial list");
     if (layout->node.full.exists && cache->flags & SLABSCOPE_STORE_USER)
         ss_walk_slab_list(heap, cache, address + layout->node.full.offset, link, SS_LIST_FULL, id,
                           &count);
     return true;
 }
 
-static uint64_t node_entry(const struct ss_heap *heap, const struct ss_cache *cache, unsigned id)
+static uint64_t node_entry(const struct ss_heap *heap, uint64_t address, unsigned id)
 {
     const struct slub_layout *layout = heap->layout;
 
-    return cache->address + layout->cache.node.offset + (uint64_t)id * layout->per_node.size;
+    return address + layout->cache.node.offset + (uint64_t)id * layout->per_node.size;
 }
 
 /* A spinlock of zeros is free. A kernel for one CPU or with PREEMPT_RT has none to look at. */
-static bool nodes_are_unlocked(struct ss_heap *heap, struct ss_cache *cache)
+static bool nodes_are_unlocked(struct ss_heap *heap, struct ss_cache *cache, uint64_t address)
 {
     const struct slub_layout *layout = heap->layout;
 
@@ -78,7 +75,7 @@ static bool nodes_are_unlocked(struct ss_heap *heap, struct ss_cache *cache)
         return false;
     for (unsigned id = 0; id < heap->host->nodes; id++) {
         uint64_t node =
-            slub_member(heap, cache, node_entry(heap, cache, id), layout->per_node.node);
+            slub_member(heap, cache, node_entry(heap, address, id), layout->per_node.node);
 
         if (node && slub_member(heap, cache, node, layout->node.lock))
             return false;
@@ -86,13 +83,13 @@ static bool nodes_are_unlocked(struct ss_heap *heap, struct ss_cache *cache)
     return true;
 }
 
-bool slub_read_lists(struct ss_heap *heap, struct ss_cache *cache)
+static bool read_own_lists(struct ss_heap *heap, struct ss_cache *cache, uint64_t own)
 {
     const struct slub_layout *layout = heap->layout;
     struct ss_host *host = heap->host;
-    uint64_t cpu_slab = slub_member(heap, cache, cache->address, layout->cache.cpu_slab);
+    uint64_t cpu_slab = slub_member(heap, cache, own, layout->cache.cpu_slab);
 
-    cache->nodes_unlocked = nodes_are_unlocked(heap, cache);
+    cache->nodes_unlocked &= nodes_are_unlocked(heap, cache, own);
     for (unsigned cpu = 0; cpu_slab && cpu < host->cpus; cpu++) {
         uint64_t address = host->ops->percpu(host, cpu_slab, cpu);
 
@@ -103,7 +100,7 @@ bool slub_read_lists(struct ss_heap *heap, struct ss_cache *cache)
         return false;
 
     for (unsigned id = 0; id < host->nodes; id++) {
-        uint64_t entry = node_entry(heap, cache, id);
+        uint64_t entry = node_entry(heap, own, id);
         uint64_t node = slub_member(heap, cache, entry, layout->per_node.node);
         uint64_t barn = slub_member(heap, cache, entry, layout->per_node.barn);
 
@@ -115,6 +112,12 @@ bool slub_read_lists(struct ss_heap *heap, struct ss_cache *cache)
             return false;
     }
     return true;
+}
+
+bool slub_read_lists(struct ss_heap *heap, struct ss_cache *cache)
+{
+    cache->nodes_unlocked = true;
+    return ss_read_family(heap, cache, read_own_lists);
 }
 
 /*

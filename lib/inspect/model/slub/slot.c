@@ -8,13 +8,13 @@ static const struct ss_wanted wanted[] = {
     {"kmem_cache", "object_size", AT(object_size)},
     {"kmem_cache", "inuse", AT(inuse)},
     {"kmem_cache", "offset", AT(offset)},
-    {"kmem_cache", "red_left_pad", AT(red_left_pad)},
+    {"kmem_cache", "red_left_pad", AT(red_left_pad), .optional = true},
     {"kmem_cache", "align", AT(align)},
     {"kmem_cache", "ctor", AT(ctor)},
     {"kmem_cache", "refcount", AT(refcount)},
     {"kmem_cache", "orig_size_offset", AT(orig_size_offset), .optional = true},
     {"track", "addr", AT(track_addr), .optional = true},
-    {"track", "handle", AT(track_handle), .optional = true},
+    {"track", "handle", AT(track_handle), .optional = true}, /* from Linux 5.19; addrs before */
     {"track", "addrs", AT(track_addrs), .optional = true},
     {"track", "cpu", AT(track_cpu), .optional = true},
     {"track", "pid", AT(track_pid), .optional = true},
@@ -29,7 +29,7 @@ bool ss_read_slot_layout(struct ss_heap *heap, struct ss_slot_layout *layout)
 
     layout->track_size = SS_MIN(ss_sizeof(host->types, "track"), (uint64_t)1 << 24);
     layout->kasan = ss_field(host->types, "kmem_cache", "kasan_info.alloc_meta_offset").exists;
-    /* The function that switches this redzone off for ksize() came with the redzone. */
+    /* The function that switches this redzone off for ksize() came with the redzone, in 6.2. */
     layout->request_redzone = !host->is_kernel ||
                               ss_address_of(host->symbols, "skip_orig_size_check", &address) ||
                               ss_enumerator(host->types, "_SLAB_KMALLOC", &bit);
@@ -37,7 +37,11 @@ bool ss_read_slot_layout(struct ss_heap *heap, struct ss_slot_layout *layout)
         layout->debug_key = address;
     if (ss_enumerator(host->types, "_SLAB_OBJ_EXT_IN_OBJ", &bit) && bit >= 0 && bit < 64)
         layout->extension_flag = 1ULL << bit;
-    return ss_read_fields(heap, layout, wanted, SS_COUNT(wanted));
+    if (!ss_read_fields(heap, layout, wanted, SS_COUNT(wanted)))
+        return false;
+    /* The left redzone came in Linux 4.6, and `reserved` went in 4.18. */
+    return layout->red_left_pad.exists || ss_field(host->types, "kmem_cache", "reserved").exists ||
+           ss_contradiction(heap, "kmem_cache", "red_left_pad", "the kernel is new enough for it");
 }
 
 /* Sizes from a damaged cache may wrap here. The model then finds that the part does not fit. */
@@ -91,6 +95,16 @@ static bool debugging_is_inert(const struct ss_heap *heap, const struct ss_slot_
     return layout->debug_key && ss_read32(heap->source, layout->debug_key, &enabled) && !enabled;
 }
 
+/*
+ * A slot, as far as the cache's flags ask for each part. Offsets count from the object.
+ *
+ *   -red_left_pad  left redzone
+ *   0              payload, with the free pointer in it unless that would spoil poison, a
+ *                  constructor's work or an RCU reader's view
+ *   object_size    right redzone, up to the next word at least
+ *   inuse          the free pointer otherwise; then the alloc track and the free track; then
+ *                  kmalloc's requested size (from Linux 6.1); then KASAN's data, or padding
+ */
 void ss_decode_slot(const struct ss_heap *heap, const struct ss_slot_layout *layout,
                     const void *bytes, struct ss_cache *cache)
 {

@@ -14,7 +14,7 @@ static uint64_t decode_slab(const struct ss_heap *heap, const void *descriptor,
     slab->objects = ss_get(layout->slab.objects, descriptor);
     slab->frozen = ss_get(layout->slab.frozen, descriptor);
     slab->tail_used = layout->slab.extensions.exists && extensions < ss_slab_bytes(heap, slab);
-    return cache ? cache | tag : 0;
+    return ss_adopt_slab(heap, slab, cache ? cache | tag : 0);
 }
 
 static void decode_cache(struct ss_heap *heap, const void *bytes, struct ss_cache *cache)
@@ -32,10 +32,10 @@ static void decode_cache(struct ss_heap *heap, const void *bytes, struct ss_cach
     cache->sheaf_capacity = ss_get(layout->cache.sheaf_capacity, bytes);
 }
 
-static void calibrate(struct ss_heap *heap)
+static bool calibrate(struct ss_heap *heap)
 {
-    slub_choose_mangling(heap);
     ss_calibrate_slots(heap);
+    return slub_choose_mangling(heap) && slub_check_frozen(heap);
 }
 
 static bool decode_track(const struct ss_heap *heap, const uint8_t *bytes, struct ss_track *track)

@@ -41,9 +41,10 @@ struct slub_layout {
 
 /* layout.c */
 bool slub_read_layout(struct ss_heap *heap);
+bool slub_check_frozen(struct ss_heap *heap);
 
 /* freelist.c */
-void slub_choose_mangling(struct ss_heap *heap);
+bool slub_choose_mangling(struct ss_heap *heap);
 void slub_mark_free(struct ss_heap *heap, struct ss_slots *slots);
 bool slub_park_cpu_freelist(struct ss_heap *heap, struct ss_cache *cache, unsigned cpu,
                             uint64_t head_at, uint64_t head, struct ss_slab *frozen);
