@@ -6,6 +6,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -103,6 +104,9 @@ bool source_open(const struct source *source, struct slabscope *scope)
 static struct {
     double next;
     bool drawn;
+    const char *stage; /* and when it was first seen, with how much done */
+    double start;
+    uint64_t first;
 } progress;
 
 double seconds_now(void)
@@ -120,8 +124,26 @@ void erase_progress(void)
     progress.drawn = false;
 }
 
+/* At the pace that this stage has had so far; 0 until that has settled. */
+static double seconds_left(const char *stage, uint64_t done, uint64_t total)
+{
+    if (stage != progress.stage || done < progress.first) {
+        progress.stage = stage;
+        progress.start = seconds_now();
+        progress.first = done;
+    }
+
+    double spent = seconds_now() - progress.start;
+
+    if (spent < 1 || done == progress.first || done >= total)
+        return 0;
+    return spent * (double)(total - done) / (double)(done - progress.first);
+}
+
 static void draw_progress(void *arg, const char *stage, uint64_t done, uint64_t total)
 {
+    double left = seconds_left(stage, done, total);
+
     (void)arg;
     if (!stage) {
         erase_progress();
@@ -132,9 +154,14 @@ static void draw_progress(void *arg, const char *stage, uint64_t done, uint64_t 
     progress.next = seconds_now() + 0.1;
     progress.drawn = true;
     if (total)
-        fprintf(stderr, "\r%s: %.0f%%\033[K", stage, 100.0 * (double)done / (double)total);
+        fprintf(stderr, "\r%s: %.0f%%", stage, 100.0 * (double)done / (double)total);
     else
-        fprintf(stderr, "\r%s...\033[K", stage);
+        fprintf(stderr, "\r%s...", stage);
+    if (left >= 1)
+        fprintf(stderr, ", %.0f %s left", left < 90 ? left : left / 60, left < 90 ? "s" : "min");
+    if (left >= 2 && !strcmp(stage, "counting objects"))
+        fputs(" (slabinfo --quick skips this)", stderr);
+    fputs("\033[K", stderr);
 }
 
 void show_progress(struct slabscope *scope)

@@ -48,7 +48,7 @@ bool slabscope_each_object(struct slabscope *scope, const char *cache, slabscope
 
     ss_log_begin(&scope->log);
 
-    bool done = ss_query_begin(&query, scope, options, false) && visit_objects(query.heap, &walk);
+    bool done = ss_query_begin(&query, scope, options, NULL) && visit_objects(query.heap, &walk);
 
     ss_query_end(&query);
     ss_log_end(&scope->log);

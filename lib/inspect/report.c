@@ -171,7 +171,7 @@ enum slabscope_status slabscope_report(struct slabscope *scope, const char *name
         return SLABSCOPE_FAILED;
     }
 
-    bool done = ss_query_begin(&query, scope, options, view->counters);
+    bool done = ss_query_begin(&query, scope, options, view);
 
     view = done ? ss_view_under_slob(&query, view) : NULL;
     done = view && write_answer(&query, view, &output);

@@ -144,9 +144,28 @@ static bool open_heap(struct ss_query *query, bool for_objects)
     return query->heap && select_caches(query);
 }
 
-bool ss_query_begin(struct ss_query *query, struct slabscope *scope, const char *const *options,
-                    bool counters_will_do)
+/* Finding the slabs of a large dump takes long. JSON has their counts unless told otherwise. */
+static bool open_caches(struct ss_query *query, const struct ss_view *view)
 {
+    struct ss_heap *heap = query->scope->heap;
+
+    if (!view || !view->caches_suffice || !heap || query->scope->loaded ||
+        !ss_heap_is_large(heap) ||
+        (query->json && (view->counters || ss_option_flag(query, "caches", true))) ||
+        !ss_heap_load_caches(heap))
+        return false;
+    query->heap = heap;
+    if (select_caches(query) && view->caches_suffice(query))
+        return true;
+    query->log->error[0] = '\0'; /* a destroyed cache is found only through its slabs */
+    return false;
+}
+
+bool ss_query_begin(struct ss_query *query, struct slabscope *scope, const char *const *options,
+                    const struct ss_view *view)
+{
+    bool counters_will_do = view && view->counters;
+
     *query = (struct ss_query){.scope = scope, .log = &scope->log, .options = options};
     query->json = ss_option_is(query, "format", "json");
     if (!query->json && ss_option(query, "format") && !ss_option_is(query, "format", "text") &&
@@ -155,7 +174,8 @@ bool ss_query_begin(struct ss_query *query, struct slabscope *scope, const char 
                        ss_option(query, "format"));
     if (!ss_check_options(query) || !compile_pattern(query))
         return false;
-    return (counters_will_do && scope->counters) || open_heap(query, !counters_will_do);
+    return (counters_will_do && scope->counters) || open_caches(query, view) ||
+           open_heap(query, !counters_will_do);
 }
 
 bool ss_query_open_heap(struct ss_query *query)

@@ -4,9 +4,10 @@
 
 #include "answers/view.h"
 
-/* Takes a reading of the heap, unless the source's counters will do, and selects the caches. */
+/* Takes a reading of the heap, unless the source's counters will do, and selects the caches.
+ * `view` may be NULL. */
 bool ss_query_begin(struct ss_query *query, struct slabscope *scope, const char *const *options,
-                    bool counters_will_do);
+                    const struct ss_view *view);
 void ss_query_end(struct ss_query *query);
 
 #endif

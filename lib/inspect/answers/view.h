@@ -36,11 +36,14 @@ struct ss_view {
     const char *stream_key;
     /* "format", "allocator", "complete", "source", "notes" and "caches" are added for it. */
     bool (*build)(struct ss_query *query, json_t *document);
+    /* Optional: whether the selected caches, with no slab, give the same answer. */
+    bool (*caches_suffice)(const struct ss_query *query);
     /* Optional. The target runs again by now: use the document and the options only. */
     void (*print)(const struct ss_query *query, const json_t *document, FILE *out);
     /* The keys that it takes beside those of every view, with a blank between them. */
     const char *options;
-    /* Keys whose addresses lead on, each with the view that shows it: "base=slab example=whatis". */
+    /* Keys whose addresses lead on, each with the view that shows it: "base=slab example=whatis".
+     */
     const char *links;
 };
 

@@ -99,8 +99,15 @@ static void print_aliases(const struct ss_query *query, const json_t *document, 
     free(names);
 }
 
+static bool needs_no_slab(const struct ss_query *query)
+{
+    (void)query;
+    return true;
+}
+
 const struct ss_view ss_aliases_view = {.name = "aliases",
                                         .counters = true,
                                         .build = build_aliases,
+                                        .caches_suffice = needs_no_slab,
                                         .print = print_aliases,
                                         .options = SS_LISTING_OPTIONS " inverted single"};
