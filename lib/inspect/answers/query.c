@@ -116,11 +116,19 @@ static bool compile_pattern(struct ss_query *query)
     return true;
 }
 
+static bool is_wanted(void *query, const char *name, const char *const *aliases, size_t alias_count,
+                      uint64_t address)
+{
+    return ss_selects(query, name, aliases, alias_count, address);
+}
+
 static bool select_caches(struct ss_query *query)
 {
     const char *wanted = ss_option(query, "cache");
     bool any = ss_selects(query, SS_LARGE_NAME, NULL, 0, 0);
 
+    if (!ss_heap_set_apart(query->heap, is_wanted, query))
+        return query->scope->loaded = false;
     ss_vec_each(cache, &query->heap->caches) {
         cache->selected = ss_selects(query, cache->name, (const char *const *)cache->aliases.at,
                                      cache->aliases.count, cache->address);
