@@ -126,6 +126,9 @@ static bool answer(struct ss_query *query, const struct ss_view *view)
 
     ss_scope_release(query->scope);
     ss_log_end(query->log);
+
+    unsigned long failures = ss_json_failures();
+
     if (done && query->json)
         done = print_json(query, view, document);
     else if (done && !view->stream_key && ss_option_is(query, "format", "rows"))
@@ -133,7 +136,7 @@ static bool answer(struct ss_query *query, const struct ss_view *view)
     else if (done && view->print)
         view->print(query, document, query->out);
     json_decref(document);
-    return done;
+    return done && (failures == ss_json_failures() || ss_no_memory(query->log));
 }
 
 static bool write_answer(struct ss_query *query, const struct ss_view *view, struct output *output)
