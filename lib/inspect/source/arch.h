@@ -80,6 +80,7 @@ struct ss_process_abi {
     unsigned saved_registers;  /* bytes that a callee keeps for its caller below a return address */
     unsigned dtv_offset;       /* from the pointer to itself in glibc's thread descriptor */
     uint16_t system_call;      /* the instruction */
+    struct ss_frame dwarf;     /* the numbers of the registers in DWARF; `pc` is not used */
     const char *vector_prefix; /* of the registers that no system call leaves alive */
 };
 

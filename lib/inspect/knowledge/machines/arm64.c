@@ -168,6 +168,6 @@ const struct ss_arch ss_arm64 = {
                   "thread.cpu_context.sp",
                   {.pc = 256, .sp = 248, .fp = 232, .link = 240},
                   code_address},
-    .process = {.has_libkmem = true},
+    .process = {.has_libkmem = true, .dwarf = {.sp = 31, .fp = 29, .link = 30}},
     .search_code = search_code,
 };

@@ -181,6 +181,7 @@ const struct ss_arch ss_x86_64 = {
                 .saved_registers = 6 * 8,
                 .dtv_offset = 8,
                 .system_call = 0x050f,
+                .dwarf = {.sp = 7, .fp = 6},
                 .vector_prefix = "xmm"},
     .search_code = search_code,
 };
