@@ -12,7 +12,7 @@ static double fragmentation(const struct ss_slob_list *list)
 
 static json_t *describe_list(const struct ss_slob_list *list)
 {
-    return json_pack("{ss* sI sI sI sI sI sf}", "list", list->name, "pages",
+    return json_pack("{so* sI sI sI sI sI sf}", "list", json_string(list->name), "pages",
                      (json_int_t)list->pages, "live_blocks", (json_int_t)list->live_blocks,
                      "live_bytes", (json_int_t)list->live_bytes, "free_blocks",
                      (json_int_t)list->free_blocks, "free_bytes", (json_int_t)list->free_bytes,

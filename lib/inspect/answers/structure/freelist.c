@@ -193,8 +193,8 @@ static bool describe_link(struct ss_query *query, const struct ss_slots *slots, 
 
     enum ss_state state = slots->state[slot];
     json_t *entry =
-        json_pack("{so ss ss* so ss sb}", "cache", ss_json_text(slots->cache->name), "state",
-                  ss_state_name(state), "holder", ss_holder_name(state), "secret",
+        json_pack("{so ss so* so ss sb}", "cache", ss_json_text(slots->cache->name), "state",
+                  ss_state_name(state), "holder", json_string(ss_holder_name(state)), "secret",
                   json_word(slots->cache->random), "rule", rules[heap->mangling], "in_use",
                   state == SS_FREE_SLAB || state == SS_FREE_CPU || state == SS_UNKNOWN);
 

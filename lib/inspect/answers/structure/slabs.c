@@ -64,10 +64,10 @@ static bool build_slab(struct ss_query *query, json_t *document)
 
     ss_put(entry, "cache", ss_json_text(slots->cache->name));
     for (uint32_t slot = 0; slot < slots->slab->objects; slot++)
-        ss_push(list, json_pack("{so ss ss*}", "object",
+        ss_push(list, json_pack("{so ss so*}", "object",
                                 ss_json_address(ss_object_at(slots->cache, slab, slot)), "state",
                                 ss_state_name(slots->state[slot]), "holder",
-                                ss_holder_name(slots->state[slot])));
+                                json_string(ss_holder_name(slots->state[slot]))));
     ss_put(document, "slab", entry);
     ss_slots_destroy(slots);
     return true;
