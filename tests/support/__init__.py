@@ -1,8 +1,10 @@
 """What all tests share: where the product is, and how to build and run small programs."""
 import fcntl
+import functools
 import hashlib
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -16,6 +18,9 @@ SLABINFO = STAGE / "bin/slabinfo"
 SLABTOP = STAGE / "bin/slabtop"
 SLABRUN = STAGE / "bin/slabrun"
 GDB_SCRIPT = STAGE / "share/slabscope/slabscope-gdb.py"
+PARTS = {"KMEM": r"-lkmem|/libkmem[-\w]*\.so|/slabrun\b", "LIBBPF": "libbpf", "LZO": "liblzo",
+         "LIBDEFLATE": "libdeflate", "SNAPPY": "libsnappy", "ZSTD": "libzstd",
+         "LIBARCHIVE": "libarchive", "RECORDER": "(no|without the) recorder"}
 
 
 def missing(what):
@@ -23,6 +28,20 @@ def missing(what):
     if os.environ.get("CI"):
         pytest.fail(f"{what} is not installed")
     pytest.skip(f"{what} is not installed")
+
+
+@functools.cache
+def left_out():
+    """The optional parts that configure turned off, as config.h names them."""
+    return {part for part in PARTS
+            if f"#define HAVE_{part} " not in (BUILD / "config.h").read_text()}
+
+
+def need_parts_named_in(text):
+    """Skips if the text of a command, or of a refusal, names a part that this build lacks."""
+    for part in left_out():
+        if re.search(PARTS[part], text):
+            pytest.skip(f"this build has no {part.lower()}")
 
 
 def need(program):
@@ -33,11 +52,13 @@ def need(program):
 
 def run(*command, env=None, status=0, timeout=300, **kwargs):
     """Runs a command with `env` added, and checks its exit status unless that is None."""
+    need_parts_named_in(f"{command} {env}")
     if "input" not in kwargs:
         kwargs.setdefault("stdin", subprocess.DEVNULL)
     done = subprocess.run([str(word) for word in command], env={**os.environ, **(env or {})},
                           capture_output=True, timeout=timeout, encoding="utf-8",
                           errors="surrogateescape", **kwargs)
+    need_parts_named_in(done.stderr)
     assert status is None or done.returncode == status, (
         f"{done.args} exited with {done.returncode}, not {status}\n"
         f"{done.stdout[-4000:]}\n{done.stderr[-4000:]}")
