@@ -185,11 +185,9 @@ bool ss_heap_load_caches(struct ss_heap *heap)
 
     if (heap->allocator->load || heap->log->incomplete)
         return false;
-    if (load_names(heap) && !heap->log->incomplete && !heap->faults.count) {
-        if (heap->allocator->calibrate)
-            heap->allocator->calibrate(heap);
+    if (load_names(heap) && !heap->log->incomplete && !heap->faults.count &&
+        (!heap->allocator->calibrate || heap->allocator->calibrate(heap)))
         return true;
-    }
     /* The whole reading will meet the same trouble, and can say more about it. */
     while (heap->log->notes.count > notes)
         free(heap->log->notes.at[--heap->log->notes.count].text);

@@ -133,4 +133,24 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     ss_print_caches(out, json_object_get(document, "layouts"), print_cache);
 }
 
-const struct ss_view ss_layout_view = {.name = "layout", .build = build, .print = print};
+/*
+ * Only slabs tell how wide a requested size is, and only they lead to a cache that was destroyed
+ * with objects left. So they are skipped only where the user has named a cache that is in use.
+ */
+static bool caches_suffice(const struct ss_query *query)
+{
+    const char *wanted = ss_option(query, "cache") ?: ss_option(query, "pattern") ?: "";
+    const char *name = wanted + (*wanted == '^');
+    size_t length = strcspn(name, "$");
+    bool named = false;
+
+    ss_vec_each(cache, &query->heap->caches) {
+        if (cache->selected && cache->parts[SS_PART_REQUESTED_SIZE].size)
+            return false;
+        named |= strlen(cache->name) == length && !strncmp(cache->name, name, length);
+    }
+    return named;
+}
+
+const struct ss_view ss_layout_view = {
+    .name = "layout", .build = build, .caches_suffice = caches_suffice, .print = print};
