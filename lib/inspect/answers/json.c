@@ -15,7 +15,7 @@ json_t *ss_json_text(const char *text)
     char *safe = malloc(size);
 
     if (!safe)
-        return NULL;
+        return ss_made(NULL);
     slabscope_escape(safe, size, text);
 
     json_t *string = json_string_nocheck(safe);
@@ -33,7 +33,7 @@ json_t *ss_json_format(const char *format, ...)
     int length = vasprintf(&text, format, args);
     va_end(args);
     if (length < 0)
-        return NULL;
+        return ss_made(NULL);
 
     json_t *string = ss_json_text(text);
 
