@@ -87,7 +87,8 @@ int main(int argc, char **argv)
     for (size_t i = 0; argc == 2 && i < sizeof(uses) / sizeof(uses[0]); i++) {
         if (!strcmp(argv[1], uses[i].name)) {
             uses[i].run();
-            return 0;
+            /* The answer: what is still allocated, which only the scattered frees leave. */
+            return printf("%s\n", kmem_cache_shrink(cache) ? "objects left" : "none left") < 0;
         }
     }
     fputs("name pair, batch, bulk or scattered\n", stderr);

@@ -1,5 +1,6 @@
 """What the allocator's benchmarks share: the workloads, and timing them in turns."""
 import argparse
+import functools
 import os
 import resource
 import statistics
@@ -10,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Callable, Mapping, Sequence
 
+from alloc import programs
+
 SOURCE = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("SLABSCOPE_BUILD", SOURCE / "build"))
 STAGE = BUILD / "stage"
@@ -18,43 +21,11 @@ KMEM = {"LD_PRELOAD": str(STAGE / "lib/libkmem-malloc.so")}
 
 Settings = Mapping[str, str]
 
-SYNTHETIC = ["pair", "random", "phases", "producer", "threads", "churn", "realloc", "large"]
-
-PARSE_LIBRARY = """
-import ast, pathlib
-files = sorted(pathlib.Path(ast.__file__).parent.glob("*.py"))[:50]
-trees = [ast.parse(file.read_bytes()) for file in files]
-print(sum(1 for tree in trees for _ in ast.walk(tree)))
-"""
-
-QUERIES = """
-create table t(id integer primary key, name text, grp integer, note text);
-with recursive n(i) as (select 1 union all select i + 1 from n where i < 150000)
-insert into t select i, printf('%x-name', i * 2654435761 % 1000003), i % 997,
-                     printf('%.*c', 20 + i % 200, 'x') from n;
-create index by_name on t(name);
-select count(*), sum(length(g)) from (select group_concat(upper(name)) g from t group by grp);
-update t set note = replace(note, 'xx', 'y') || name where id % 3 = 0;
-select count(distinct substr(note, -8) || name) from t;
-"""
-
-TEMPLATES = """
-#include <algorithm>
-#include <map>
-#include <sstream>
-#include <string>
-#include <vector>
-std::string count(std::vector<std::string> words) {
-    std::map<std::string, int> seen;
-    std::stable_sort(words.begin(), words.end());
-    for (auto &word : words) seen[word]++;
-    std::ostringstream out;
-    for (auto &[word, n] : seen) out << word << n;
-    return out.str();
-}
-"""
+SYNTHETIC = ["pair", "batches", "random", "phases", "producer", "exchange", "threads", "churn",
+             "realloc", "large", "recursive"]
 
 
+@functools.cache
 def compile_c(name: str, *flags: str) -> str:
     WORK.mkdir(exist_ok=True)
     subprocess.run(["gcc", "-O2", "-D_GNU_SOURCE", "-pthread", "-fno-builtin-malloc", "-o",
@@ -63,13 +34,7 @@ def compile_c(name: str, *flags: str) -> str:
 
 
 def real_programs() -> dict[str, list[str]]:
-    WORK.mkdir(exist_ok=True)
-    (WORK / "templates.cc").write_text(TEMPLATES)
-    return {
-        "python3": ["PYTHONMALLOC=malloc", "/usr/bin/python3", "-c", PARSE_LIBRARY],
-        "sqlite3": ["/usr/bin/sqlite3", ":memory:", QUERIES],
-        "clang": ["clang++", "-std=c++17", "-O1", "-S", "-o", "-", str(WORK / "templates.cc")],
-    }
+    return programs.real_programs(WORK)
 
 
 def workloads() -> dict[str, list[str]]:
@@ -79,8 +44,8 @@ def workloads() -> dict[str, list[str]]:
 
 @dataclass
 class Result:
-    seconds: float  # the median
-    spread: float  # half the distance between the quartiles, as a share of the median
+    seconds: float  # the least: the machine's noise only ever adds
+    spread: float  # how far the median lies above that, as a share of it
     peak_mb: float
 
 
@@ -113,6 +78,16 @@ def run_once(command: Sequence[str], settings: Settings,
     return seconds, int(peak) / 1024, done.stdout
 
 
+def check_rivals(rivals: Mapping[str, Settings]) -> None:
+    """Each rival's library must be the one that malloc is taken from."""
+    program = compile_c("workloads")
+    for name, settings in rivals.items():
+        wanted = Path(settings.get("LD_PRELOAD", "libc.so.6")).name
+        found = run_once([program, "library"], settings, cpu_clock)[2].decode().strip()
+        if Path(found).name != wanted:
+            sys.exit(f"{name} takes malloc from {found}, not from {wanted}")
+
+
 def compare(command: Sequence[str], rivals: Mapping[str, Settings],
             options: argparse.Namespace) -> dict[str, Result]:
     """Runs the rivals in turns, so that all of them meet the same noise."""
@@ -120,14 +95,14 @@ def compare(command: Sequence[str], rivals: Mapping[str, Settings],
     for _ in range(options.runs):
         for name, settings in rivals.items():
             samples[name].append(run_once(command, settings, options.clock))
-    if len({output for taken in samples.values() for _, _, output in taken}) > 1:
-        sys.exit(f"the output of {command[0]} depends on the allocator")
+    answers = {output for taken in samples.values() for _, _, output in taken}
+    if len(answers) > 1 or not answers.pop().strip():
+        sys.exit(f"the answer of {command} is missing, or depends on the allocator")
 
     results = {}
     for name, taken in samples.items():
         times = [seconds for seconds, _, _ in taken]
-        low, median, high = statistics.quantiles(times, method="inclusive")
-        results[name] = Result(median, (high - low) / 2 / median,
+        results[name] = Result(min(times), statistics.median(times) / min(times) - 1,
                                statistics.median(peak for _, peak, _ in taken))
     return results
 
@@ -142,11 +117,23 @@ def print_header(*cells: str) -> None:
     print_row(*["---"] * len(cells))
 
 
+def print_beside_glibc(table: Mapping[str, Mapping[str, Result]], rivals: Sequence[str]) -> None:
+    """Each row has a result for glibc too."""
+    ratios = {name: [(row[rival].seconds / row["glibc"].seconds,
+                      row[rival].peak_mb / row["glibc"].peak_mb) for rival in rivals]
+              for name, row in table.items()}
+    real = [row for name, row in ratios.items() if name not in SYNTHETIC]
+    if real:
+        ratios["real programs, geometric mean"] = [
+            (statistics.geometric_mean(seconds for seconds, _ in column),
+             statistics.geometric_mean(peak for _, peak in column)) for column in zip(*real)]
+    print_header("time and peak memory, to glibc's", *rivals)
+    for name, cells in ratios.items():
+        print_row(name, *(f"{seconds:.2f}, {peak:.2f}" for seconds, peak in cells))
+
+
 def report_beside_glibc(commands: Mapping[str, Sequence[str]], rivals: Mapping[str, Settings],
                         options: argparse.Namespace) -> None:
-    print_header("time and peak memory, to glibc's", *rivals)
-    for name, command in commands.items():
-        row = compare(command, {"glibc": {}, **rivals}, options)
-        glibc = row.pop("glibc")
-        print_row(name, *(f"{r.seconds / glibc.seconds:.2f}, {r.peak_mb / glibc.peak_mb:.2f}"
-                          for r in row.values()))
+    check_rivals(rivals)
+    print_beside_glibc({name: compare(command, {"glibc": {}, **rivals}, options)
+                        for name, command in commands.items()}, list(rivals))

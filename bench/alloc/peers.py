@@ -5,59 +5,65 @@ from pathlib import Path
 from statistics import geometric_mean
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from alloc.harness import (KMEM, SYNTHETIC, Result, Settings, compare,  # noqa: E402
-                           parse_options, print_header, print_row, report_beside_glibc, workloads)
+from alloc.harness import (KMEM, SYNTHETIC, Result, Settings, check_rivals,  # noqa: E402
+                           compare, parse_options, print_beside_glibc, print_header, print_row,
+                           workloads)
 
 PEERS: dict[str, Settings] = {
-    "glibc": {},
     "mimalloc": {"LD_PRELOAD": "libmimalloc.so.2"},
     "jemalloc": {"LD_PRELOAD": "libjemalloc.so.2"},
     "tcmalloc": {"LD_PRELOAD": "libtcmalloc_minimal.so.4"},
 }
 MODES: dict[str, Settings] = {
-    "unshuffled": KMEM | {"SLAB_FREELIST_RANDOM": "0"},
-    "default": KMEM,
+    "--guard": KMEM | {"KFENCE_SAMPLE_INTERVAL": "10000"},
     "FZP": KMEM | {"SLUB_DEBUG": "FZP"},
     "FZPU": KMEM | {"SLUB_DEBUG": "FZPU"},
 }
+# The synthetic workloads that debugging finds hardest.
+HARD_TO_DEBUG = ["exchange", "recursive"]
+
+Table = dict[str, dict[str, Result]]
 
 
-def report_speed(names: list[str], commands: dict[str, list[str]],
-                 options: argparse.Namespace) -> None:
-    rivals = PEERS | {"libkmem": KMEM}
-    table: dict[str, dict[str, Result]] = {}
+def print_speed(table: Table) -> None:
+    rivals = ["glibc", *PEERS, "libkmem"]
+    to_best = {name: row["libkmem"].seconds / min(row[peer].seconds for peer in rivals[:-1])
+               for name, row in table.items()}
     print_header("seconds, spread, peak", *rivals, "to glibc", "to the best")
-    for name in names:
-        row = table[name] = compare(commands[name], rivals, options)
-        ours = row["libkmem"].seconds
-        print_row(name, *(f"{r.seconds:.3f} ±{r.spread:.0%}, {r.peak_mb:.0f} MB"
-                          for r in row.values()), f"{ours / row['glibc'].seconds:.2f}",
-                  f"{ours / min(row[peer].seconds for peer in PEERS):.2f}")
-
-    means = {rival: geometric_mean(row[rival].seconds for row in table.values())
-             for rival in rivals}
-    ideal = geometric_mean(min(row[peer].seconds for peer in PEERS) for row in table.values())
-    print_row("geometric mean", *(f"{mean:.3f}" for mean in means.values()),
-              f"{means['libkmem'] / means['glibc']:.2f}", f"{means['libkmem'] / ideal:.2f}")
-    best = min(PEERS, key=means.__getitem__)
-    print(f"\nThe best peer is {best}; libkmem takes {means['libkmem'] / means[best]:.2f} of its "
-          "time. The last column picks the best peer for each workload.")
+    for name, row in table.items():
+        print_row(name, *(f"{r.seconds:.3f} +{r.spread:.0%}, {r.peak_mb:.0f} MB"
+                          for r in map(row.__getitem__, rivals)),
+                  f"{row['libkmem'].seconds / row['glibc'].seconds:.2f}", f"{to_best[name]:.2f}")
+    if real := [name for name in table if name not in SYNTHETIC]:
+        means = {rival: geometric_mean(table[name][rival].seconds for name in real)
+                 for rival in rivals}
+        print_row("real programs, geometric mean", *(f"{mean:.3f}" for mean in means.values()),
+                  f"{means['libkmem'] / means['glibc']:.2f}",
+                  f"{geometric_mean(to_best[name] for name in real):.2f}")
 
 
 def main() -> None:
     commands = workloads()
+    groups = {"real": [name for name in commands if name not in SYNTHETIC], "synthetic": SYNTHETIC}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workload", nargs="*", help="any of: " + ", ".join(commands))
+    parser.add_argument("workload", nargs="*", help="any of: " + ", ".join([*groups, *commands]))
     parser.add_argument("--only", choices=["speed", "debugging"])
     options = parse_options(parser)
-    names = options.workload or list(commands)
+    names = [name for word in options.workload or groups for name in groups.get(word, [word])]
     if not set(names) <= set(commands):
         parser.error("there is no such workload")
-    if options.only != "debugging":
-        report_speed(names, commands, options)
-    if options.only != "speed":
-        real = {name: commands[name] for name in names if name not in SYNTHETIC}
-        report_beside_glibc(real, MODES, options)
+
+    always: dict[str, Settings] = {"glibc": {}, "libkmem": KMEM}
+    peers = {} if options.only == "debugging" else PEERS
+    debugged = [] if options.only == "speed" else [
+        name for name in names if name not in SYNTHETIC or name in HARD_TO_DEBUG]
+    check_rivals(always | peers | MODES)
+    table = {name: compare(commands[name], always | peers | (MODES if name in debugged else {}),
+                           options) for name in names if peers or name in debugged}
+    if peers:
+        print_speed(table)
+    if debugged:
+        print_beside_glibc({name: table[name] for name in debugged}, ["libkmem", *MODES])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 /* The synthetic workloads of peers.py. Each uses whichever malloc is preloaded. */
+#include <dlfcn.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
@@ -35,6 +36,20 @@ static void *use(void *block)
     return block;
 }
 
+/* A block that is handed out twice, or changed while it is live, loses its stamp. */
+static void *stamp(void *block, uintptr_t value)
+{
+    *(volatile uintptr_t *)use(block) = value;
+    return block;
+}
+
+static void free_stamped(void *block, uintptr_t value)
+{
+    if (block && *(uintptr_t *)block != value)
+        abort();
+    free(block);
+}
+
 static void run_threads(int count, void *(*body)(void *))
 {
     pthread_t threads[64];
@@ -68,6 +83,22 @@ static void pair(void)
         free(use(malloc(64)));
 }
 
+/* Requests that each build up to a few thousand small objects, and then drop them. */
+static void batches(void)
+{
+    static void *slots[8192];
+    uint64_t seed = 1;
+
+    for (int round = 0; round < 4000; round++) {
+        size_t count = (size_t)64 << round % 8, size = between(&seed, 16, 128);
+
+        for (size_t i = 0; i < count; i++)
+            slots[i] = stamp(malloc(size), i);
+        for (size_t i = 0; i < count; i++)
+            free_stamped(slots[i], i);
+    }
+}
+
 static void random_order(void)
 {
     static void *slots[100000];
@@ -84,9 +115,9 @@ static void phases(void)
 
     for (int round = 0; round < 6; round++) {
         for (size_t i = 0; i < 500000; i++)
-            slots[i] = use(malloc(between(&seed, 16, 160)));
+            slots[i] = stamp(malloc(between(&seed, 16, 160)), i);
         for (size_t i = 0; i < 500000; i++)
-            free(slots[i]);
+            free_stamped(slots[i], i);
     }
 }
 
@@ -118,6 +149,26 @@ static void *produce_or_consume(void *consumes)
 static void producer_consumer(void)
 {
     run_threads(2, produce_or_consume);
+}
+
+/* Both threads replace blocks in one table, so half of what each frees is the other's. */
+static void *swap_blocks(void *index)
+{
+    static void *_Atomic table[4096];
+    uint64_t seed = (uintptr_t)index;
+
+    for (long round = 0; round < 600000; round++) {
+        size_t slot = between(&seed, 0, 4096);
+
+        free_stamped(atomic_exchange(&table[slot], stamp(malloc(between(&seed, 16, 256)), slot)),
+                     slot);
+    }
+    return NULL;
+}
+
+static void exchange(void)
+{
+    run_threads(2, swap_blocks);
 }
 
 static void *work_alone(void *index)
@@ -194,26 +245,71 @@ static void large_blocks(void)
     free_all(slots, 32);
 }
 
+/* A parser's shape: five calls of itself, so that nearly every allocation has its own stack. */
+static __attribute__((noinline)) size_t descend(uint64_t *seed, int depth)
+{
+    void *node = stamp(malloc(48), depth);
+    size_t nodes = 1;
+
+    if (depth) {
+        uint32_t choice = next_random(seed);
+
+        if (choice % 4 == 0)
+            nodes += descend(seed, depth - 1) * 3;
+        if (choice % 4 == 1)
+            nodes ^= descend(seed, depth - 1);
+        if (choice % 4 == 2)
+            nodes += descend(seed, depth - 1) / 2;
+        if (choice % 4 == 3)
+            nodes -= descend(seed, depth - 1);
+        if (choice >> 28 == 0)
+            nodes *= descend(seed, depth - 1);
+    }
+    free_stamped(node, depth);
+    return nodes;
+}
+
+static void recursive(void)
+{
+    static void *kept[50000];
+    uint64_t seed = 1;
+    size_t sum = 0;
+
+    for (size_t i = 0; i < 50000; i++)
+        kept[i] = use(malloc(64));
+    for (int round = 0; round < 2000; round++)
+        sum += descend(&seed, 40);
+    free_all(kept, 50000);
+    printf("%zu\n", sum);
+}
+
 static const struct {
     const char *name;
     void (*run)(void);
 } workloads[] = {
     {"pair", pair},
+    {"batches", batches},
     {"random", random_order},
     {"phases", phases},
     {"producer", producer_consumer},
+    {"exchange", exchange},
     {"threads", many_threads},
     {"churn", thread_churn},
     {"realloc", growth},
     {"large", large_blocks},
+    {"recursive", recursive},
 };
 
 int main(int argc, char **argv)
 {
+    Dl_info library;
+
+    if (argc == 2 && !strcmp(argv[1], "library") && dladdr(dlsym(RTLD_DEFAULT, "malloc"), &library))
+        return puts(library.dli_fname) < 0;
     for (size_t i = 0; argc == 2 && i < sizeof(workloads) / sizeof(workloads[0]); i++) {
         if (!strcmp(argv[1], workloads[i].name)) {
             workloads[i].run();
-            return 0;
+            return puts("done") < 0;
         }
     }
     fputs("name a workload\n", stderr);

@@ -70,6 +70,15 @@ static void create_caches(void)
 {
     for (int i = 0; i < CACHES; i++)
         caches[i] = kmem_cache_create("cache", size_of_cache(i), 0, SLAB_NO_MERGE, NULL);
+
+    /* Each allocator has figures that the others lack. */
+    const char *in_use = kmem_cache_attribute(caches[0], "batchcount") >= 0 ? "slab"
+                         : kmem_cache_attribute(caches[0], "partial") >= 0  ? "slub"
+                                                                            : "slob";
+    const char *wanted = getenv("SLAB_ALLOCATOR");
+
+    if (!wanted || strcmp(wanted, in_use) != 0)
+        errx(1, "SLAB_ALLOCATOR does not name the allocator in use, which is %s", in_use);
 }
 
 static double resident_kib(void)
@@ -96,9 +105,15 @@ static void *exchanges(void *seed)
     static void *table[20000];
     uint64_t state = (uintptr_t)seed;
 
-    for (long i = 0; i < PAIRS / threads; i++)
-        kmem_cache_free(caches[25], __atomic_exchange_n(&table[below(&state, 20000)],
-                                                        take(caches[25], 1), __ATOMIC_ACQ_REL));
+    for (long i = 0; i < PAIRS / threads; i++) {
+        uint32_t slot = below(&state, 20000), *object = take(caches[25], 1);
+
+        *object = slot;
+        object = __atomic_exchange_n(&table[slot], object, __ATOMIC_ACQ_REL);
+        if (object && *object != slot)
+            errx(1, "an object was handed out twice");
+        kmem_cache_free(caches[25], object);
+    }
     return NULL;
 }
 
@@ -141,7 +156,11 @@ static double footprint(long count)
             asked += (double)size_of_cache(i);
         }
     }
-    return (resident_kib() - before) * 1024 / asked;
+    double held = (resident_kib() - before) * 1024;
+
+    if (held < asked)
+        errx(1, "the objects take less memory than their sizes, so they overlap");
+    return held / asked;
 }
 
 /* MiB that stay with nothing alive, once each CPU has allocated, and it and the next have freed. */
