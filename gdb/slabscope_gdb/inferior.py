@@ -9,7 +9,9 @@ import gdb
 from . import library
 
 WORD = (1 << 64) - 1
-MAPPING = re.compile(r"^ *(0x\w+) +(0x\w+) +0x\w+ +(0x\w+)(?: +([r-][w-][x-][ps]))? *(.*)$", re.M)
+# Newer versions of GDB pad the last column with a blank.
+MAPPING = re.compile(r"^ *(0x\w+) +(0x\w+) +0x\w+ +(0x\w+)(?: +([r-][w-][x-][ps]))? *(.*?) *$",
+                     re.M)
 
 
 def _register(name: str) -> Optional[int]:
