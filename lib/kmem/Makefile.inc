@@ -39,6 +39,7 @@ EXTRA_%C%_libkmem_la_DEPENDENCIES = %D%/libkmem.map
 	%D%/settings.h \
 	%D%/start.c \
 	%D%/start.h \
+	%D%/usage.c \
 	%D%/page/buddy.c \
 	%D%/page/huge.c \
 	%D%/page/map.c \

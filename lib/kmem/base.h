@@ -66,4 +66,12 @@ static inline unsigned int log2_ceil(size_t value)
     return value <= 1 ? 0 : log2_floor(value - 1) + 1;
 }
 
+/* splitmix64: makes a random number of each value of a counter whose start is secret. */
+static inline uint64_t scramble(uint64_t bits)
+{
+    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
+    bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
+    return bits ^ bits >> 31;
+}
+
 #endif

@@ -7,6 +7,7 @@
 
 #include "cpu.h"
 #include "debug/debug.h"
+#include "debug/guard.h"
 #include "kmalloc.h"
 #include "os.h"
 #include "own.h"
@@ -214,9 +215,10 @@ void kmem_cache_destroy(struct kmem_cache *s)
         return;
     kmem_lock(&slab_mutex);
     if (s->refcount && !--s->refcount) {
-        if (shrink(s)) {
+        if (shrink(s) || kmem_guard_count(s, NULL)) {
             kmem_report_remaining(s, CALLER);
         } else {
+            kmem_guard_forget(s);
             list_del(&s->list);
             kmem_allocator->close(s);
             free_cache(s);
@@ -225,8 +227,9 @@ void kmem_cache_destroy(struct kmem_cache *s)
     kmem_unlock(&slab_mutex);
 }
 
-void kmem_reclaim(void)
+bool kmem_reclaim(void)
 {
+    size_t before = kmem_pages_returned();
     struct kmem_cache *s;
 
     kmem_lock(&slab_mutex);
@@ -237,6 +240,7 @@ void kmem_reclaim(void)
     }
     kmem_unlock(&slab_mutex);
     kmem_pages_trim();
+    return kmem_pages_returned() != before;
 }
 
 unsigned int kmem_cache_size(struct kmem_cache *s)

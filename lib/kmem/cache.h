@@ -121,6 +121,8 @@ struct kmem_allocator {
     size_t (*alloc_bulk)(struct kmem_cache *s, size_t count, void **objects);
     void (*free_bulk)(struct kmem_cache *s, size_t count, void **objects);
 
+    /* Optional: the free objects that their slabs count as in use. slab_mutex is held. */
+    size_t (*count_cached)(struct kmem_cache *s);
     /* Optional: a counter for kmem_cache_attribute, or -1. */
     long (*attribute)(struct kmem_cache *s, const char *name);
     /* Applies `action` to every lock of every cache, in lock order. slab_mutex is held. */

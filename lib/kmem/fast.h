@@ -25,12 +25,16 @@ enum {
 struct kmem_fast {
     ptrdiff_t rseq_offset;
     unsigned int nr_cpus;
+    unsigned int sample_interval;        /* of guard pages; 0 without */
     struct slub_percpu_sheaves *sheaves; /* per CPU, by tag */
     uint8_t tag_of_size[KMALLOC_SIZE_STEPS];
     int8_t *page_map[1UL << (MAP_ADDRESS_BITS - MAP_LEAF_SHIFT)];
 };
 
 extern struct kmem_fast kmem_fast;
+
+/* With guard pages: the allocations up to this thread's next sample. Only a slow path takes it. */
+extern THREAD_LOCAL long kmem_until_sample;
 
 #include "slub/rseq.h"
 
@@ -61,7 +65,12 @@ static ALWAYS_INLINE bool kmalloc_inline(size_t size, void **object)
     if (unlikely(size > KMALLOC_MAX_CACHE_SIZE))
         return false;
     size_t tag = kmem_fast.tag_of_size[size_step(size)];
-    return likely(tag) && rseq_sheaf_pop(kmem_fast.sheaves + tag, object);
+    if (likely(!kmem_fast.sample_interval))
+        return likely(tag) && rseq_sheaf_pop(kmem_fast.sheaves + tag, object);
+    if (!tag || kmem_until_sample <= 1 || !rseq_sheaf_pop(kmem_fast.sheaves + tag, object))
+        return false;
+    kmem_until_sample--;
+    return true;
 }
 
 static ALWAYS_INLINE bool kfree_inline(void *object)

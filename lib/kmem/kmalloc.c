@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "debug/debug.h"
-#include "fast.h"
+#include "debug/guard.h"
 #include "large.h"
 #include "object.h"
 #include "settings.h"
@@ -104,9 +104,25 @@ static void *alloc_without_caches(size_t size, size_t align, gfp_t gfp, int node
     return object;
 }
 
+static NOINLINE void *alloc_guarded(size_t size, size_t align, gfp_t gfp, unsigned long caller)
+{
+    struct kmem_cache *s = kmem_allocator->kmalloc ? NULL : cache_for(size, align);
+
+    /* A fork handler may be refused an aligned cache, and the object needs one to belong to. */
+    if (!s && !kmem_allocator->kmalloc)
+        size = SIZE_MAX;
+    return kmem_guard_alloc(s, size, max_size(align, KMALLOC_ALIGN), gfp, caller);
+}
+
 void *kmem_alloc(size_t size, size_t align, gfp_t gfp, int node, unsigned long caller)
 {
     kmem_start();
+    if (node == NUMA_NO_NODE && kmem_guard_is_due()) {
+        void *object = alloc_guarded(size, align, gfp, caller);
+
+        if (object)
+            return object;
+    }
     if (likely(!kmem_allocator->kmalloc)) {
         struct kmem_cache *s = cache_for(size, align);
 
@@ -132,6 +148,11 @@ static inline struct slab *owner_of(void *object, unsigned long caller)
 
 void kmem_free(void *object, unsigned long caller)
 {
+    if (unlikely(kmem_is_guarded(object))) {
+        kmem_guard_free(NULL, object, caller);
+        return;
+    }
+
     struct slab *block = ZERO_OR_NULL_PTR(object) ? NULL : owner_of(object, caller);
 
     if (!block)
@@ -155,7 +176,9 @@ size_t ksize(const void *object)
 {
     struct slab *block = kmem_block_of(object);
 
-    return block ? usable_size(block, object) : 0;
+    if (block)
+        return usable_size(block, object);
+    return kmem_is_guarded(object) ? kmem_guard_slot(object)->size : 0;
 }
 
 /* An object stays in its slot unless it outgrows it, or would leave more than half of it unused. */
@@ -181,21 +204,34 @@ static void *move(void *object, size_t kept, size_t size, gfp_t gfp, unsigned lo
     return moved;
 }
 
+static void *refuse_resize(void)
+{
+    errno = EINVAL;
+    return NULL;
+}
+
+/* It always moves, so that a use of the old pointer faults. */
+static void *realloc_guarded(void *object, size_t size, gfp_t gfp, unsigned long caller)
+{
+    const struct guard_slot *slot = kmem_guard_accept(object, caller);
+
+    return slot ? move(object, min_size(slot->size, size), size, gfp, caller) : refuse_resize();
+}
+
 void *kmem_realloc(void *object, size_t size, gfp_t gfp, unsigned long caller)
 {
+    if (unlikely(kmem_is_guarded(object)))
+        return realloc_guarded(object, size, gfp, caller);
+
     struct slab *block = owner_of(object, caller);
     void *resized = NULL;
 
-    if (!block) {
-        errno = EINVAL;
-        return NULL;
-    }
+    if (!block)
+        return refuse_resize();
     size_t kept = min_size(usable_size(block, object), size);
     if (fits(block, size)) {
-        if (!kmem_object_resize(block, object, size, caller)) {
-            errno = EINVAL;
-            return NULL;
-        }
+        if (!kmem_object_resize(block, object, size, caller))
+            return refuse_resize();
         resized = object;
     } else if (block->type == KMEM_PAGE_LARGE && size > KMALLOC_MAX_CACHE_SIZE) {
         resized = kmem_large_resize(block, size, caller);

@@ -5,7 +5,7 @@
 
 #include "cpu.h"
 #include "debug/debug.h"
-#include "fast.h"
+#include "debug/guard.h"
 #include "kmalloc.h"
 #include "settings.h"
 #include "start.h"
@@ -125,10 +125,20 @@ int kmem_checked_node(int node)
     return nr_node_ids > 1 && (unsigned int)node < nr_node_ids ? node : NUMA_NO_NODE;
 }
 
+static NOINLINE void *alloc_guarded(struct kmem_cache *s, gfp_t gfp, unsigned long caller)
+{
+    size_t size = READ_ONCE(s->object_size);
+    void *object = kmem_guard_alloc(s, size, s->align, gfp, caller);
+
+    return object ? object : kmem_object_alloc(s, gfp, NUMA_NO_NODE, size, caller);
+}
+
 static ALWAYS_INLINE void *cache_alloc(struct kmem_cache *s, gfp_t gfp)
 {
     void *object = NULL;
 
+    if (kmem_guard_is_due())
+        return alloc_guarded(s, gfp, CALLER);
     if (likely(s->inline_path == INLINE_CPU_SLAB
                    ? rseq_freelist_pop(s, &object)
                    : s->inline_path == INLINE_SHEAVES && rseq_sheaf_pop(s->cpu_sheaves, &object)))
@@ -157,7 +167,9 @@ static NOINLINE void cache_free_slowly(struct kmem_cache *s, void *object, unsig
 
     if (!object)
         return;
-    if (slab && kmem_allocator == &kmem_slob)
+    if (kmem_is_guarded(object))
+        kmem_guard_free(s, object, caller);
+    else if (slab && kmem_allocator == &kmem_slob)
         kmem_allocator->free(s, slab, object);
     else if (!slab)
         kmem_report(KMEM_BUG_BAD_POINTER, s, object, caller);
@@ -244,5 +256,7 @@ int kmem_node_of(const void *object)
 {
     const struct slab *block = kmem_block_of(object);
 
-    return block ? block->node : NUMA_NO_NODE;
+    if (block)
+        return block->node;
+    return kmem_is_guarded(object) ? kmem_guard_slot(object)->node : NUMA_NO_NODE;
 }

@@ -87,6 +87,11 @@ bool kmem_os_purge(void *start, size_t size)
     return QUIETLY(madvise(start, size, MADV_DONTNEED)) == 0;
 }
 
+bool kmem_os_protect(void *start, size_t size, bool accessible)
+{
+    return QUIETLY(mprotect(start, size, accessible ? PROT_READ | PROT_WRITE : PROT_NONE)) == 0;
+}
+
 void kmem_os_huge_pages(void *start, size_t size, bool wanted)
 {
     QUIETLY(madvise(start, size, wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE));

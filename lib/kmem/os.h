@@ -24,6 +24,9 @@ bool kmem_os_unmap(void *start, size_t size);
 /* Gives the pages back, so that they read as zeros. Fails on locked memory. */
 bool kmem_os_purge(void *start, size_t size);
 
+/* Makes pages readable and writable, or neither. */
+bool kmem_os_protect(void *start, size_t size, bool accessible);
+
 void kmem_os_huge_pages(void *start, size_t size, bool wanted);
 
 uint64_t kmem_os_random(void);

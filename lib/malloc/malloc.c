@@ -7,6 +7,8 @@
 
 #include "../kmem/fast.h"
 #include "../kmem/kmalloc.h"
+#include "hold.h"
+#include "rebind.h"
 
 /* Not in every glibc's headers. */
 void cfree(void *object);
@@ -118,8 +120,7 @@ size_t malloc_usable_size(void *object)
 int malloc_trim(size_t pad)
 {
     (void)pad;
-    kmem_reclaim();
-    return 1;
+    return kmem_reclaim();
 }
 
 void cfree(void *object)
@@ -138,4 +139,49 @@ void free_aligned_sized(void *object, size_t align, size_t size)
     (void)align;
     (void)size;
     release(object);
+}
+
+/* Code that calls glibc's allocator by these names frees the result with free. */
+#define SAME_AS(function) __attribute__((alias(#function))) COPY_ATTRIBUTES(function)
+#if __has_attribute(copy)
+#define COPY_ATTRIBUTES(function) __attribute__((copy(function)))
+#else
+#define COPY_ATTRIBUTES(function)
+#endif
+
+void *__libc_malloc(size_t size) SAME_AS(malloc);
+void __libc_free(void *object) SAME_AS(free);
+void *__libc_calloc(size_t count, size_t size) SAME_AS(calloc);
+void *__libc_realloc(void *object, size_t size) SAME_AS(realloc);
+void *__libc_memalign(size_t align, size_t size) SAME_AS(memalign);
+void *__libc_valloc(size_t size) SAME_AS(valloc);
+void *__libc_pvalloc(size_t size) SAME_AS(pvalloc);
+
+/* Bound by the loader, like any call of the program's. */
+static void *(*volatile programs_malloc)(size_t) = malloc;
+static void (*volatile programs_free)(void *) = free;
+static void *our_malloc(size_t size) SAME_AS(malloc);
+
+/* A profiler's wrapper, or the stub of a program that is not PIE, still leads here. */
+static bool serves_program(void)
+{
+    if (programs_malloc == our_malloc)
+        return true;
+
+    void *block = programs_malloc(1);
+    bool ours = kmem_node_of(block) != NUMA_NO_NODE;
+
+    programs_free(block);
+    return ours || !block;
+}
+
+static __attribute__((constructor)) void on_load(void)
+{
+    int saved = errno;
+    bool serves = serves_program();
+
+    if (serves)
+        rebind_libc();
+    arrange_hold(serves);
+    errno = saved;
 }

@@ -11,9 +11,12 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "../kmem/debug/stack/unwind.h"
+#include "../kmem/debug/text.h"
 #include "config.h"
 
 #define LIBRARY "libkmem-malloc.so"
+#define DEFAULT_GUARD "10000"
 
 static const char usage[] =
     "Usage: slabrun [OPTION]... [--] PROGRAM [ARGUMENT]...\n"
@@ -24,26 +27,40 @@ static const char usage[] =
     "                             F checks   Z redzones   P poison   U stacks\n"
     "                             T trace    A failure injection     - none\n"
     "  -a, --allocator=NAME     slub (the default), slab or slob\n"
+    "      --guard[=N]          put one allocation in N (default " DEFAULT_GUARD ") between guard\n"
+    "                             pages, to catch bad reads as well as writes\n"
+    "      --depth=N            keep N frames of each stack, from 1 to 64\n"
     "      --stats              count how often each path is taken\n"
-    "      --leaks              report leaks at exit, and turn a status of 0 into 1 if\n"
-    "                           there are any; without -d this implies -d ZPU\n"
+    "      --leaks              report leaks and damage at exit; without -d this\n"
+    "                             implies -d ZPU\n"
+    "      --children           the same for every process that PROGRAM starts\n"
     "      --suppressions=FILE  leave the leaks that FILE names out of that report\n"
     "  -h, --help               show this text\n"
     "  -V, --version            show the version\n"
     "\n"
-    "The exit status is the program's. Example: slabrun -d FZPU -- sqlite3 test.db\n";
+    "The exit status is the program's. With --leaks, 0 becomes 1 if anything was\n"
+    "found, and 3 if it could not be checked.\n"
+    "Example: slabrun -d FZPU -- sqlite3 test.db\n";
 
 enum {
     OPTION_STATS = 256,
-    OPTION_LEAKS,
+    OPTION_GUARD,
+    OPTION_DEPTH,
+    OPTION_LEAKS, /* this one and those after it imply --leaks */
+    OPTION_CHILDREN,
     OPTION_SUPPRESSIONS
 };
 
 static const struct option options[] = {
     {"debug", required_argument, NULL, 'd'},
+    {"de", required_argument, NULL, 'd'}, /* these abbreviations are older than --depth */
+    {"d", required_argument, NULL, 'd'},
     {"allocator", required_argument, NULL, 'a'},
     {"stats", no_argument, NULL, OPTION_STATS},
+    {"guard", optional_argument, NULL, OPTION_GUARD},
+    {"depth", required_argument, NULL, OPTION_DEPTH},
     {"leaks", no_argument, NULL, OPTION_LEAKS},
+    {"children", no_argument, NULL, OPTION_CHILDREN},
     {"suppressions", required_argument, NULL, OPTION_SUPPRESSIONS},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
@@ -87,6 +104,18 @@ static void prepend(const char *variable, const char *item)
 void exec_preloaded(char **program)
 {
     char *library = find_installed("/../lib/", LIBDIR, LIBRARY);
+    char pid[16];
+
+    snprintf(pid, sizeof(pid), "%d", getpid());
+    setenv(PROGRAM_VARIABLE, pid, 1);
+#ifdef HAVE_DEMANGLE
+    char *self = realpath("/proc/self/exe", NULL);
+
+    if (self)
+        setenv(DEMANGLER_VARIABLE, self, 0);
+    free(self);
+#endif
+    warn_unless_preloadable(program[0]);
 
     /* LD_PRELOAD splits at spaces, and the search path does not. */
     if (strchr(library, ' ')) {
@@ -122,40 +151,61 @@ static void set_allocator(const char *name)
     setenv("SLAB_ALLOCATOR", name, 1);
 }
 
-/* Fills `search` from its third word on. Returns whether leaks are to be reported. */
-static bool parse(int argc, char **argv, char **search)
+static void set_number(const char *variable, const char *option, const char *text, long most)
 {
+    char *end;
+    long number = strtol(text, &end, 10);
+
+    if (*end || number < 1 || number > most)
+        error(EXIT_USAGE, 0, "%s takes a number from 1 to %ld, not '%s'", option, most, text);
+    setenv(variable, text, 1);
+}
+
+static void take_setting(int option)
+{
+    switch (option) {
+    case 'd':
+        set_debug(optarg);
+        break;
+    case 'a':
+        set_allocator(optarg);
+        break;
+    case OPTION_STATS:
+        setenv("SLUB_STATS", "1", 1);
+        break;
+    case OPTION_GUARD:
+        set_number("KFENCE_SAMPLE_INTERVAL", "--guard", optarg ? optarg : DEFAULT_GUARD, INT32_MAX);
+        break;
+    case OPTION_DEPTH:
+        set_number("KMEM_STACK_DEPTH", "--depth", optarg, MAX_STACK_DEPTH);
+        break;
+    case 'h':
+        fputs(usage, stdout);
+        exit(EXIT_SUCCESS);
+    case 'V':
+        puts("slabrun (Slabscope) " PACKAGE_VERSION);
+        exit(EXIT_SUCCESS);
+    default:
+        error(EXIT_USAGE, 0, "try slabrun --help");
+    }
+}
+
+/* Returns whether leaks are to be reported. */
+static bool parse(int argc, char **argv, struct search *search)
+{
+    char **suppression = search->suppressions;
     bool leaks = false;
 
     for (int option; (option = getopt_long(argc, argv, "+d:a:hV", options, NULL)) != -1;) {
-        switch (option) {
-        case 'd':
-            set_debug(optarg);
-            break;
-        case 'a':
-            set_allocator(optarg);
-            break;
-        case OPTION_STATS:
-            setenv("SLUB_STATS", "1", 1);
-            break;
-        case OPTION_SUPPRESSIONS:
-            if (access(optarg, R_OK))
-                error(EXIT_USAGE, errno, "cannot read %s", optarg);
-            *search++ = join("--suppressions", "=", optarg);
-            leaks = true;
-            break;
-        case OPTION_LEAKS:
-            leaks = true;
-            break;
-        case 'h':
-            fputs(usage, stdout);
-            exit(EXIT_SUCCESS);
-        case 'V':
-            puts("slabrun (Slabscope) " PACKAGE_VERSION);
-            exit(EXIT_SUCCESS);
-        default:
-            error(EXIT_USAGE, 0, "try slabrun --help");
-        }
+        if (option < OPTION_LEAKS)
+            take_setting(option);
+        leaks |= option >= OPTION_LEAKS;
+        search->children |= option == OPTION_CHILDREN;
+        if (option != OPTION_SUPPRESSIONS)
+            continue;
+        if (access(optarg, R_OK))
+            error(EXIT_USAGE, errno, "cannot read %s", optarg);
+        *suppression++ = join("--suppressions", "=", optarg);
     }
     if (optind == argc)
         error(EXIT_USAGE, 0, "name a program to run, as in: slabrun -- ls -l");
@@ -164,18 +214,19 @@ static bool parse(int argc, char **argv, char **search)
 
 int main(int argc, char **argv)
 {
-    static char **search;
+    static struct search search;
 
     program_invocation_name = program_invocation_short_name;
-    search = calloc(argc + 5, sizeof(*search));
-    if (!search)
+    if (argc == 3 && !strcmp(argv[1], DEMANGLER_OPTION))
+        return print_report(argv[2]);
+    search.suppressions = calloc(argc + 1, sizeof(*search.suppressions));
+    if (!search.suppressions)
         error(EXIT_USAGE, errno, "cannot start");
-    if (!parse(argc, argv, search + 2))
+    if (!parse(argc, argv, &search))
         exec_preloaded(argv + optind);
 
     /* Stacks name the leaks, and poison wipes the stale pointers that would hide some. */
     setenv("SLUB_DEBUG", "ZPU", 0);
-    search[0] = find_installed("/", BINDIR, "slabinfo");
-    search[1] = "--leaks";
-    return run_and_search(argv + optind, search);
+    search.slabinfo = find_installed("/", BINDIR, "slabinfo");
+    return run_and_search(argv + optind, &search);
 }

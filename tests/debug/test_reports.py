@@ -1,12 +1,12 @@
 """What a program with a bug is told at run time, and that its correct twin is told nothing."""
 import re
-import resource
 import signal
 from pathlib import Path
 
 import pytest
 
-from support import SLABRUN, compile_program, run
+from support import SLABRUN, compile_program, run, slabinfo, slabinfo_json
+from support.reports import core_of_run, headlines, no_core, stack
 
 HERE = Path(__file__).parent
 ABORTED = -signal.SIGABRT
@@ -30,23 +30,13 @@ SLOB_KINDS = {"overflow": "redzone-right", "underflow": "header", "double_free":
               "interior_pointer": "interior-pointer"}
 
 
+def misuser():
+    return compile_program(HERE / "misuse.c", flags=["-O2", "-fomit-frame-pointer"])
+
+
 def misuse(*arguments, debug="FZPU", allocator="slub", status=ABORTED, **env):
-    program = compile_program(HERE / "misuse.c", flags=["-O2", "-fomit-frame-pointer"])
-    return run(program, *arguments, status=status, preexec_fn=no_core,
+    return run(misuser(), *arguments, status=status, preexec_fn=no_core,
                env={"SLUB_DEBUG": debug, "SLAB_ALLOCATOR": allocator, **env})
-
-
-def no_core():
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-
-
-def headlines(report):
-    return re.findall(r"^kmem: BUG (\S+?)(?: in (\S+))?:", report, re.M)
-
-
-def stack(report, title):
-    frames = re.search(rf"^  {title}.*:\n((?:    .*\n)+)", report, re.M)[1]
-    return re.findall(r"^    (\w+)", frames, re.M)
 
 
 @pytest.mark.parametrize("allocator", ["slub", "slab"])
@@ -62,6 +52,31 @@ def test_a_bug_is_named(allocator, case, kind, cache, offset, letters):
                           KMEM_ON_ERROR="continue")
         assert headlines(going_on.stderr) == [(kind, cache)]
         assert misuse(case, "right", debug=debug, allocator=allocator, status=0).stderr == ""
+
+
+@pytest.mark.parametrize("allocator", ["slub", "slab"])
+@pytest.mark.parametrize("case, kind, cache, offset, letters",
+                         [*BUGS, ("foreign_pointer", "foreign-pointer", None, None, "")])
+def test_the_core_has_that_report_and_no_other(allocator, case, kind, cache, offset, letters,
+                                               tmp_path):
+    env = {"SLUB_DEBUG": letters + "U", "SLAB_ALLOCATOR": allocator}
+    if case == "smashed_link":
+        env["SLUB_DEBUG"] = letters
+    report, core = core_of_run(misuser(), case, folder=tmp_path, env=env)
+    document = slabinfo_json("--core", core, "-v", status=1)
+    (finding,) = document["findings"]
+    assert (finding["kind"], finding["cache"], document["finding_count"]) == (kind, cache, 1)
+    assert cache is None or f"object {finding['object']}," in report
+    assert offset is None or finding["offset"] == offset
+    assert finding["reported"]["kind"] == kind
+    assert finding["reported"]["at"]["stack"][0].split("+")[0] == stack(report, "found at")[0]
+
+
+def test_the_core_of_a_report_without_debugging(tmp_path):
+    _, core = core_of_run(misuser(), "wrong_cache", folder=tmp_path)
+    text = slabinfo("--core", core, "-v", status=1).stdout
+    assert text.startswith("wrong-cache in conn") and "libkmem ended the program" in text
+    slabinfo("--core", core, "-v", "kmalloc-64")
 
 
 @pytest.mark.parametrize("case, kind", SLOB_KINDS.items())
@@ -171,7 +186,13 @@ def test_failure_injection(allocator):
 
 def test_tracks_in_a_program_that_throws():
     program = compile_program(HERE / "throwing.cc", compiler="g++", libs=(), flags=["-O2"])
-    report = run(SLABRUN, "-d", "FZPU", "--", program, status=ABORTED, preexec_fn=no_core).stderr
+    command = [SLABRUN, "-d", "FZPU", "--", program]
+    report = run(*command, status=ABORTED, preexec_fn=no_core).stderr
+    assert re.search(r"allocated by.*\n    operator new.*\n    .*Unwinding::", report)
+
+    # If slabrun cannot be run to demangle it, the report still appears.
+    report = run(*command, status=ABORTED, preexec_fn=no_core,
+                 env={"SLABRUN_DEMANGLER": "/no/such/program"}).stderr
     assert headlines(report)[0][0] == "redzone-right"
     frames = stack(report, "allocated by")
     assert frames[0].startswith("_Zn") and "Unwinding" in frames[1]

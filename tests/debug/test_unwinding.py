@@ -60,3 +60,7 @@ def test_static_functions_have_names(machine):
 
 def test_each_stack_is_stored_once(machine):
     machine.run("stored_once")
+
+
+def test_only_recursive_stacks_are_shortened_to_save_memory():
+    Machine("native").run("over_budget")

@@ -11,12 +11,14 @@
 #include <sys/time.h>
 
 #include "debug/stack/depot.h"
+#include "debug/stack/loaded.h"
 #include "debug/stack/symbol.h"
 #include "support/check.h"
 
 #define FRAME __attribute__((noinline))
 #define NO_TAIL_CALL() __asm__ volatile("" ::: "memory")
 #define ESCAPE(pointer) __asm__ volatile("" : : "r"(pointer) : "memory")
+#define STACK_DEPTH 16
 #define OTHER_STACK (256 << 10)
 
 static char **arguments;
@@ -41,7 +43,7 @@ static FRAME unsigned compare_once(void)
     assert(last.size <= size);
     /* The entry for an interrupted instruction is one more than its address. */
     for (unsigned i = 1; i < last.size; i++)
-        assert(last.entries[i] - (uintptr_t)truth[i] <= 1);
+        assert(untagged(last.entries[i]) - (uintptr_t)truth[i] <= 1);
     return size - last.size;
 }
 
@@ -249,7 +251,7 @@ static void *save_traces(void *result)
         struct stack_trace trace = {.size = 1 + n % STACK_DEPTH};
 
         trace.entries[n / STACK_DEPTH % trace.size] = n;
-        handles[n] = stack_depot_save(&trace);
+        handles[n] = stack_depot_save(&trace, SIZE_MAX);
 
         const struct stack_record *record = stack_depot_fetch(handles[n]);
 
@@ -257,6 +259,18 @@ static void *save_traces(void *result)
         assert(memcmp(record->entries, trace.entries, trace.size * sizeof(uintptr_t)) == 0);
     }
     return NULL;
+}
+
+/* Past its budget the depot shortens a new recursive stack, and no other. */
+static void over_budget(void)
+{
+    struct stack_trace known = {6, {1, 2, 2, 2, 3, 4}}, recursive = {6, {1, 2, 3, 2, 3, 4}};
+    struct stack_trace plain = {12, {1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12}};
+    depot_stack_handle_t handle = stack_depot_save(&known, SIZE_MAX);
+
+    assert(stack_depot_fetch(stack_depot_save(&recursive, 64))->size == 4);
+    assert(stack_depot_fetch(stack_depot_save(&plain, 1))->size == 12);
+    assert(stack_depot_save(&known, 1) == handle && stack_depot_fetch(handle)->size == 6);
 }
 
 static void stored_once(void)
@@ -274,11 +288,12 @@ static void stored_once(void)
 static const struct scenario cases[] = {
     SCENARIO(deep),       SCENARIO(odd_frames),  SCENARIO(through_libc), SCENARIO(in_thread),
     SCENARIO(in_handler), SCENARIO(interrupted), SCENARIO(in_coroutine), SCENARIO(smashed),
-    SCENARIO(reloaded),   SCENARIO(named),       SCENARIO(stored_once),
+    SCENARIO(reloaded),   SCENARIO(named),       SCENARIO(stored_once),  SCENARIO(over_budget),
 };
 
 int main(int argc, char **argv)
 {
+    unwind_set_depth(STACK_DEPTH);
     arguments = argv;
     for (unsigned i = 0; argc > 1 && i < sizeof(cases) / sizeof(*cases); i++)
         if (strcmp(argv[1], cases[i].name) == 0) {

@@ -1,5 +1,7 @@
 /* Small programs for the debugger and for slabrun. */
+#include <sched.h>
 #include <signal.h>
+#include <sys/wait.h>
 
 #include "support/check.h"
 
@@ -48,11 +50,85 @@ static void be_killed(void)
     raise(SIGTERM);
 }
 
+static void drop_root(void)
+{
+    CHECK(setgid(65534) == 0 && setuid(65534) == 0);
+}
+
+static void leave_root(void)
+{
+    CHECK(chroot(".") == 0);
+}
+
+static void leave_network(void)
+{
+    CHECK(unshare(CLONE_NEWNET) == 0);
+}
+
+static void close_all(void)
+{
+    closefrom(0);
+    clearenv();
+}
+
+static void become_daemon(void)
+{
+    CHECK(daemon(1, 1) == 0);
+    usleep(100000);
+}
+
+/* The child runs the scenarios that follow. */
+static void in_child(void)
+{
+    int status;
+
+    if (fork())
+        exit(wait(&status) < 0 || status);
+}
+
+static char *volatile kept;
+
+static void overflow_kept(void)
+{
+    kept = malloc(12);
+    kept[12] = 1;
+}
+
+static void write_after_free(void)
+{
+    kept = malloc(200);
+    free(kept);
+    kept[8] = 1; /* NOLINT(clang-analyzer-unix.Malloc) */
+}
+
+static void hold_large_blocks(void)
+{
+    static void *volatile blocks[30];
+
+    for (size_t i = 0; i < COUNT(blocks); i++)
+        blocks[i] = malloc(i < 25 ? 64 << 10 : 8 << 20);
+    CHECK(write(STDOUT_FILENO, "ready\n", 6) == 6);
+    pause();
+}
+
 int main(int argc, char **argv)
 {
     static const struct scenario scenarios[] = {
-        SCENARIO(pair), SCENARIO(one_heap), SCENARIO(leak),
-        SCENARIO(fail), SCENARIO(quit),     SCENARIO(be_killed),
+        SCENARIO(pair),
+        SCENARIO(one_heap),
+        SCENARIO(leak),
+        SCENARIO(fail),
+        SCENARIO(quit),
+        SCENARIO(be_killed),
+        SCENARIO(drop_root),
+        SCENARIO(leave_root),
+        SCENARIO(leave_network),
+        SCENARIO(close_all),
+        SCENARIO(become_daemon),
+        SCENARIO(in_child),
+        SCENARIO(overflow_kept),
+        SCENARIO(write_after_free),
+        SCENARIO(hold_large_blocks),
     };
 
     (void)argc;

@@ -16,10 +16,11 @@ def small_program():
 
 
 def test_options_become_the_environment():
-    done = run(SLABRUN, "-d", "FZ,kmalloc-*", "-a", "slab", "--stats", "env", "-u", "HOME",
-               env={"LD_PRELOAD": "libm.so.6"})
+    done = run(SLABRUN, "-d", "FZ,kmalloc-*", "-a", "slab", "--stats", "--guard=7", "--depth=9",
+               "env", "-u", "HOME", env={"LD_PRELOAD": "libm.so.6"})
     lines = done.stdout.splitlines()
-    assert {"SLUB_DEBUG=FZ,kmalloc-*", "SLAB_ALLOCATOR=slab", "SLUB_STATS=1"} <= set(lines)
+    assert {"SLUB_DEBUG=FZ,kmalloc-*", "SLAB_ALLOCATOR=slab", "SLUB_STATS=1",
+            "KFENCE_SAMPLE_INTERVAL=7", "KMEM_STACK_DEPTH=9"} <= set(lines)
     assert any(line.endswith("/libkmem-malloc.so:libm.so.6") for line in lines)
 
 
@@ -28,6 +29,9 @@ def test_options_become_the_environment():
     (("--frobnicate", "true"), 2, "--help"),
     (("-d", "ls", "true"), 2, "takes the letters"),
     (("-a", "slib", "true"), 2, "slub, slab or slob"),
+    (("--guard=0", "true"), 2, "--guard takes a number from 1"),
+    (("--guard=often", "true"), 2, "--guard takes a number from 1"),
+    (("--depth", "65", "true"), 2, "--depth takes a number from 1 to 64"),
     (("--suppressions", "/no/such/file", "true"), 2, "cannot read /no/such/file"),
     (("no-such-program",), 127, "cannot run no-such-program"),
     (("--leaks", "no-such-program"), 127, "cannot run no-such-program"),
@@ -52,11 +56,11 @@ def test_leaks_turn_success_into_1(small):
 def test_leaks_follow_exec_but_not_children(small):
     run(SLABRUN, "--leaks", "sh", "-c", f"exec {small} leak", status=1)
     done = run(SLABRUN, "--leaks", "sh", "-c", f"{small} leak; exec {small} pair")
-    assert "small.c" not in done.stderr
+    assert "small.c" not in done.stderr and "children of sh were not searched" in done.stderr
 
 
 def test_a_program_that_skips_exit_is_not_called_clean(small):
-    assert "not searched" in run(SLABRUN, "--leaks", small, "leak", "quit").stderr
+    assert "not searched" in run(SLABRUN, "--leaks", small, "leak", "quit", status=3).stderr
 
 
 def test_signals_reach_the_program_under_leaks():

@@ -60,13 +60,16 @@ static bool name_address(struct ss_host *host, uint64_t inside, uint64_t address
 
     /* A symbol's version, behind the @, tells the reader nothing. */
     const char *name = symbol.name ? symbol.name : symbol.module;
-    bool tagged = with_module && symbol.name && symbol.module;
-    char offset[24] = "";
+    char offset[24] = "", tag[120] = "";
 
+    if (symbol.name && symbol.module && (with_module || symbol.unloaded))
+        snprintf(tag, sizeof(tag), " [%.100s%s]", symbol.module,
+                 symbol.unloaded ? ", unloaded" : "");
+    else if (symbol.unloaded)
+        strcpy(tag, " [unloaded]");
     if (address != symbol.address)
         snprintf(offset, sizeof(offset), "+%#" PRIx64, address - symbol.address);
-    snprintf(text, size, "%.*s%s%s%.100s%s", (int)SS_MIN(strcspn(name, "@"), 900), name, offset,
-             tagged ? " [" : "", tagged ? symbol.module : "", tagged ? "]" : "");
+    snprintf(text, size, "%.*s%s%s", (int)SS_MIN(strcspn(name, "@"), 880), name, offset, tag);
     return true;
 }
 
@@ -97,9 +100,12 @@ static void add_frame(json_t *stack, struct ss_host *host, uint64_t address)
     const struct ss_line *own = count && lines[count - 1].file ? &lines[count - 1] : NULL;
     char name[SS_MAX_NAME + 16];
 
-    for (const struct ss_line *line = lines; line + 1 < lines + count; line++)
-        ss_push(stack, ss_json_format("%s (%s:%u, inlined)", line->function ? line->function : "?",
+    for (const struct ss_line *line = lines; line + 1 < lines + count; line++) {
+        const char *function = ss_function_of(symbols, line);
+
+        ss_push(stack, ss_json_format("%.900s (%s:%u, inlined)", function ? function : "?",
                                       base_name(line->file ? line->file : "?"), line->line));
+    }
     if (!name_address(host, address - 1, address, host->is_kernel || !own, name, sizeof(name)))
         snprintf(name, sizeof(name), "%#" PRIx64, address);
     ss_push(stack, own ? ss_json_format("%s (%s:%u)", name, base_name(own->file), own->line)

@@ -1,6 +1,10 @@
 lib_kmem_libkmem_la_SOURCES += \
 	%D%/debug.h \
+	%D%/demangler.c \
 	%D%/failslab.c \
+	%D%/fault.c \
+	%D%/guard.c \
+	%D%/guard.h \
 	%D%/large.c \
 	%D%/misuse.c \
 	%D%/options.c \
@@ -18,7 +22,10 @@ lib_kmem_libkmem_la_SOURCES += \
 	%D%/stack/eh_frame.h \
 	%D%/stack/image.c \
 	%D%/stack/image.h \
+	%D%/stack/loaded.c \
+	%D%/stack/loaded.h \
 	%D%/stack/machine.h \
+	%D%/stack/map_once.h \
 	%D%/stack/readable.c \
 	%D%/stack/readable.h \
 	%D%/stack/symbol.c \

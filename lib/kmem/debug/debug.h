@@ -16,6 +16,9 @@ void kmem_debug_init(void);
 /* `flags` with what SLUB_DEBUG adds for this name. Large blocks ask as "kmalloc-large". */
 slab_flags_t kmem_debug_flags(const char *name, slab_flags_t flags);
 
+/* The names in SLUB_DEBUG that no cache has had so far, each followed by a comma. */
+void kmem_debug_unmatched(char *names, size_t size);
+
 /* The letter O: drop Z, P and U from a cache whose minimum order they would raise. */
 bool kmem_debug_keeps_order(void);
 

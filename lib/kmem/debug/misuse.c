@@ -1,4 +1,5 @@
 /* Explains calls that the allocator refuses, from what it can find out about the address. */
+#include "guard.h"
 #include "slot.h"
 
 #define MAX_LISTED_OBJECTS 10
@@ -41,7 +42,7 @@ static void explain_bad_pointer(struct text *text, const struct subject *subject
     }
 }
 
-void report_misuse(enum kmem_bug bug, const struct kmem_cache *s, const void *address,
+void report_misuse(enum kmem_bug bug, struct kmem_cache *s, const void *address,
                    unsigned long caller, struct kmem_busy *busy)
 {
     const struct slab *block = kmem_block_of(address);
@@ -56,6 +57,7 @@ void report_misuse(enum kmem_bug bug, const struct kmem_cache *s, const void *ad
 
     subject.busy = busy;
     if (bug == KMEM_BUG_BAD_POINTER || subject.object != address) {
+        shown = address;
         explain_bad_pointer(&text, &subject, block, address);
     } else if (bug == KMEM_BUG_DOUBLE_FREE) {
         report_start(&text, "double-free", &subject);
@@ -66,6 +68,7 @@ void report_misuse(enum kmem_bug bug, const struct kmem_cache *s, const void *ad
     } else {
         shown = (const char *)freeptr_word(s, address);
         marked = sizeof(void *);
+        subject.taken_from = busy ? s : NULL;
         report_start(&text, "freepointer", &subject);
         text_add(&text, "the link at offset %u of a free object is overwritten\n", s->offset);
     }
@@ -106,15 +109,16 @@ static void list_remaining(struct slab *slab, void *context)
 
 void kmem_report_remaining(struct kmem_cache *s, unsigned long caller)
 {
-    struct remaining remaining = {.objects = 0};
+    struct remaining remaining = {.objects = kmem_guard_count(s, NULL)};
 
     kmem_each_slab(s, count_remaining, &remaining);
     report_start(&remaining.text, "objects-remaining", &(struct subject){.cache = s->name});
     text_add(&remaining.text, "destroyed with %zu object%s still alive\n", remaining.objects,
              remaining.objects == 1 ? "" : "s");
     remaining.objects = min_size(remaining.objects, MAX_LISTED_OBJECTS);
+    kmem_guard_count(s, &remaining.text);
     if (kmem_cache_debug(s))
         kmem_each_slab(s, list_remaining, &remaining);
-    report_add_caller(&remaining.text, caller);
+    report_add_caller(&remaining.text, &(struct subject){.caller = caller});
     text_flush(&remaining.text);
 }

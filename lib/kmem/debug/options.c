@@ -4,12 +4,16 @@
  */
 #include "options.h"
 
+#include <stdio.h>
 #include <string.h>
 
 #include "../own.h"
 #include "../settings.h"
 #include "debug.h"
+#include "guard.h"
 #include "quarantine.h"
+#include "stack/unwind.h"
+#include "text.h"
 
 #define DEFAULT_FLAGS (SLAB_CONSISTENCY_CHECKS | SLAB_RED_ZONE | SLAB_POISON | SLAB_STORE_USER)
 #define KEEP_ORDER (1U << 31)
@@ -37,6 +41,7 @@ struct debug_options debug_options = {.fail_interval = 1, .fail_percent = 1, .fa
 static const char *blocks = "";
 static slab_flags_t unnamed_flags;
 static bool keeps_order;
+static uint64_t matched_names; /* by their order in `blocks`: a cache has had that name */
 
 static slab_flags_t flag_of(char letter, bool warn)
 {
@@ -63,26 +68,62 @@ static bool next_block(const char **text, struct block *block, bool warn)
     return true;
 }
 
-static bool names_cache(const char *names, const char *name)
+/* Steps from the comma before a name to the one before the next. NULL after the block's last. */
+static const char *next_name(const char *comma)
 {
-    while (names && *names++ == ',') {
-        size_t length = strcspn(names, ",;*");
+    comma += 1 + strcspn(comma + 1, ",;");
+    return *comma == ',' ? comma : NULL;
+}
 
-        if (strncmp(names, name, length) == 0 && (names[length] == '*' || !name[length]))
-            return true;
-        names += strcspn(names, ",;");
-    }
-    return false;
+static bool names_cache(const char *pattern, const char *name)
+{
+    size_t length = strcspn(pattern, ",;*");
+
+    return strncmp(pattern, name, length) == 0 && (pattern[length] == '*' || !name[length]);
 }
 
 slab_flags_t kmem_debug_flags(const char *name, slab_flags_t flags)
 {
+    slab_flags_t added = unnamed_flags;
     struct block block;
+    bool named = false;
+    uint64_t bit = 1;
 
-    for (const char *text = blocks; next_block(&text, &block, false);)
-        if (names_cache(block.names, name))
-            return flags | (block.flags & ~KEEP_ORDER);
-    return flags | unnamed_flags;
+    for (const char *text = blocks; next_block(&text, &block, false);) {
+        for (const char *comma = block.names; comma; comma = next_name(comma), bit <<= 1) {
+            if (!names_cache(comma + 1, name))
+                continue;
+            matched_names |= bit;
+            added = named ? added : block.flags & ~KEEP_ORDER;
+            named = true;
+        }
+    }
+    return flags | added;
+}
+
+/* Such caches are made when they are first needed. */
+static bool names_aligned_cache(const char *pattern)
+{
+    static const char prefix[] = "kmalloc-aligned-";
+
+    return strncmp(pattern, prefix, min_size(strcspn(pattern, "*"), strlen(prefix))) == 0;
+}
+
+void kmem_debug_unmatched(char *names, size_t size)
+{
+    struct block block;
+    uint64_t bit = 1;
+
+    *names = '\0';
+    for (const char *text = blocks; next_block(&text, &block, false);) {
+        for (const char *comma = block.names; comma && bit; comma = next_name(comma), bit <<= 1) {
+            size_t used = strlen(names);
+
+            if (block.flags && !(matched_names & bit) && !names_aligned_cache(comma + 1))
+                snprintf(names + used, size - used, "%.*s,", (int)strcspn(comma + 1, ",;"),
+                         comma + 1);
+        }
+    }
 }
 
 bool kmem_debug_keeps_order(void)
@@ -90,13 +131,19 @@ bool kmem_debug_keeps_order(void)
     return keeps_order;
 }
 
+/* Programs overwrite their environment to set a title. */
+static const char *lasting_copy(const char *text)
+{
+    char *copy = kmem_own_alloc(strlen(text) + 1);
+
+    return copy ? memcpy(copy, text, strlen(text) + 1) : text;
+}
+
 static void read_blocks(const char *text)
 {
-    /* Caches are made at any time, and programs overwrite their environment to set a title. */
-    char *copy = kmem_own_alloc(strlen(text) + 1);
     struct block block;
 
-    blocks = copy ? memcpy(copy, text, strlen(text) + 1) : text;
+    blocks = lasting_copy(text);
     while (next_block(&text, &block, true)) {
         keeps_order |= !!(block.flags & KEEP_ORDER);
         if (!block.names)
@@ -174,4 +221,12 @@ void kmem_debug_init(void)
     }
     kmem_large_flags = kmem_debug_flags("kmalloc-large", 0);
     quarantine_init(debug_options.quarantine_bytes);
+    kmem_guard_init(kmem_getenv_number("KFENCE_SAMPLE_INTERVAL", 0, 0, INT32_MAX));
+
+    debug_options.stack_depth = kmem_getenv_number("KMEM_STACK_DEPTH", 0, 1, MAX_STACK_DEPTH);
+    if (debug_options.stack_depth)
+        unwind_set_depth(debug_options.stack_depth);
+    text = kmem_getenv(DEMANGLER_VARIABLE);
+    if (text && *text)
+        debug_options.demangler = lasting_copy(text);
 }

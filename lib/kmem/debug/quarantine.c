@@ -4,6 +4,7 @@
 #include "../description.h"
 #include "../own.h"
 #include "../settings.h"
+#include "guard.h"
 #include "slot.h"
 
 #define SMALLEST_USUAL_SLOT 64
@@ -100,4 +101,5 @@ static __attribute__((destructor)) void check_at_exit(void)
 void kmem_debug_each_lock(kmem_lock_action *action)
 {
     action(&ring->lock);
+    action(&kmem_guard_pool.lock);
 }

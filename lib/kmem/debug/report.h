@@ -12,9 +12,12 @@ struct subject {
     size_t size;
     const char *start, *end;          /* the memory around it that may be shown */
     const struct track *alloc, *free; /* either may be NULL */
+    const struct whole_track *tracks; /* or both of them here, by enum track_item */
     unsigned long caller;
-    struct kmem_busy *busy; /* what counts this thread as being in a hook, or NULL */
-    kmem_lock_t *held;      /* a lock that it holds with nothing half done, or NULL */
+    const mcontext_t *fault;       /* in place of the caller: where a bad access was stopped */
+    struct kmem_cache *taken_from; /* if the object is free, and on its way to the caller */
+    struct kmem_busy *busy;        /* what counts this thread as being in a hook, or NULL */
+    kmem_lock_t *held;             /* a lock that it holds with nothing half done, or NULL */
 };
 
 enum damage_kind {
@@ -30,7 +33,8 @@ void report_damage(const struct subject *subject, enum damage_kind kind, char *a
 
 /* Starts any other report. Add one line that says what happened, and finish it. */
 void report_start(struct text *text, const char *kind, const struct subject *subject);
-/* Shows the bytes around the `length` marked ones at `at`, and the stacks. */
+/* Shows the bytes around the `length` marked ones at `at`, and the stacks. Returns after a fault.
+ */
 void report_finish(struct text *text, const struct subject *subject, const char *at, size_t length);
 
 /* The line of the letter T. */
@@ -38,6 +42,7 @@ void report_trace(const char *cache, const char *action, const void *object, siz
                   unsigned long caller);
 
 void report_add_track(struct text *text, const char *action, const struct track *track);
-void report_add_caller(struct text *text, unsigned long caller);
+void report_add_whole_track(struct text *text, const char *action, const struct whole_track *track);
+void report_add_caller(struct text *text, const struct subject *subject);
 
 #endif

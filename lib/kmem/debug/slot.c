@@ -14,6 +14,7 @@ struct visit {
     char *object;
     unsigned long caller;
     struct kmem_busy *busy;
+    bool taken; /* from its freelist, for the caller */
 };
 
 struct subject subject_of_slot(const struct kmem_cache *s, const char *object, unsigned long caller)
@@ -38,6 +39,7 @@ static NOINLINE __attribute__((cold)) void damaged(struct visit visit, enum dama
     struct subject subject = subject_of_slot(visit.s, visit.object, visit.caller);
 
     subject.busy = visit.busy;
+    subject.taken_from = visit.taken ? visit.s : NULL;
     report_damage(&subject, kind, at, length, byte);
 }
 
@@ -159,7 +161,7 @@ static ALWAYS_INLINE void record(const struct kmem_cache *s, char *object, enum 
 static NOINLINE bool mark_live(struct kmem_cache *s, char *object, size_t requested,
                                unsigned long caller)
 {
-    check_free((struct visit){s, object, caller, s->busy});
+    check_free((struct visit){s, object, caller, s->busy, true});
     if (unlikely(!has_free_link(s, object))) {
         report_misuse(KMEM_BUG_FREEPOINTER, s, object, caller, s->busy);
         paint_live(s, object, s->object_size);

@@ -48,7 +48,7 @@ struct subject subject_of_large(const struct slab *block, unsigned long caller);
 void check_free_object(struct kmem_cache *s, char *object);
 
 /* As kmem_report, from inside the hook of the cache that `busy` belongs to. */
-void report_misuse(enum kmem_bug bug, const struct kmem_cache *s, const void *address,
+void report_misuse(enum kmem_bug bug, struct kmem_cache *s, const void *address,
                    unsigned long caller, struct kmem_busy *busy);
 
 #endif

@@ -2,8 +2,8 @@
 
 #include <errno.h>
 #include <stdarg.h>
-#include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -15,27 +15,46 @@ struct conversion {
     bool is_long;
 };
 
-void text_flush(struct text *text)
+static void write_out(const char *bytes, size_t length)
 {
-    int saved = errno;
-
-    for (size_t done = 0; done < text->length;) {
+    for (size_t done = 0; done < length;) {
         /* Not write(), which would make free() a cancellation point. */
-        long written = syscall(SYS_write, STDERR_FILENO, text->bytes + done, text->length - done);
+        long written = syscall(SYS_write, STDERR_FILENO, bytes + done, length - done);
 
         if (written > 0)
             done += written;
         else if (written == 0 || errno != EINTR)
             break;
     }
-    text->length = 0;
+}
+
+static void flush_front(struct text *text, size_t length)
+{
+    int saved = errno;
+    char next = text->bytes[length];
+
+    text->bytes[length] = '\0';
+    if (!text->mangled || !print_demangled(text->bytes))
+        write_out(text->bytes, length);
+    text->bytes[length] = next;
+    text->length -= length;
+    memmove(text->bytes, text->bytes + length, text->length);
     errno = saved;
 }
 
+void text_flush(struct text *text)
+{
+    flush_front(text, text->length);
+}
+
+/* Whole lines leave together: half a name cannot be demangled. */
 static void add_char(struct text *text, char c)
 {
-    if (text->length == sizeof(text->bytes))
-        text_flush(text);
+    if (text->length == sizeof(text->bytes) - 1) {
+        const char *newline = memrchr(text->bytes, '\n', text->length);
+
+        flush_front(text, newline ? (size_t)(newline + 1 - text->bytes) : text->length);
+    }
     text->bytes[text->length++] = c;
 }
 

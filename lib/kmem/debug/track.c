@@ -7,7 +7,11 @@
 #include "../cpu.h"
 #include "../description.h"
 #include "debug.h"
+#include "options.h"
 #include "stack/depot.h"
+#include "stack/loaded.h"
+
+#define LEAST_DEPOT_BUDGET (2UL << 20)
 
 /* The time of the newest track, which is the present to the reader of a core. */
 static unsigned long kmem_jiffies;
@@ -17,7 +21,13 @@ DESCRIBE(SYMBOL(kmem_jiffies), SYMBOL(stack_pools), STRUCT(stack_record),
          MEMBER(stack_record, size), MEMBER(stack_record, handle), FLEXIBLE(stack_record, entries),
          {FACT_STRUCT, 0, sizeof(union handle_parts), "handle_parts"},
          {FACT_MEMBER, HANDLE_PART_BITS, 0, "handle_parts.pool_index_plus_1"},
-         {FACT_MEMBER, HANDLE_PART_BITS, HANDLE_PART_BITS, "handle_parts.offset"});
+         {FACT_MEMBER, HANDLE_PART_BITS, HANDLE_PART_BITS, "handle_parts.offset"},
+         STRUCT(whole_track), MEMBER(whole_track, cpu), MEMBER(whole_track, pid),
+         MEMBER(whole_track, when), MEMBER(whole_track, trace), STRUCT(stack_trace),
+         MEMBER(stack_trace, size), MEMBER(stack_trace, entries), SYMBOL(loaded_images),
+         STRUCT(loaded_image), MEMBER(loaded_image, start), MEMBER(loaded_image, end),
+         MEMBER(loaded_image, bias), MEMBER(loaded_image, id_length), MEMBER(loaded_image, id),
+         MEMBER(loaded_image, path), ENUMERATOR(MAX_LOADED_IMAGES));
 
 unsigned long track_now(void)
 {
@@ -27,22 +37,44 @@ unsigned long track_now(void)
     return now.tv_sec * 1000 + now.tv_nsec / 1000000;
 }
 
-void track_record_from(const struct frame_registers *start, struct track *track,
-                       unsigned long caller)
+static inline struct track stamp(void)
 {
-    struct stack_trace trace;
     unsigned long now = track_now();
 
     if (unlikely(!thread_id))
         thread_id = (int)syscall(SYS_gettid);
     if (unlikely(now > READ_ONCE(kmem_jiffies)))
         WRITE_ONCE(kmem_jiffies, now);
+    return (struct track){.cpu = (int)kmem_current_cpu(), .pid = thread_id, .when = now};
+}
+
+void track_stamp(struct whole_track *track)
+{
+    struct track now = stamp();
+
+    track->cpu = now.cpu;
+    track->pid = now.pid;
+    track->when = now.when;
+}
+
+/* Half of the heap's peak. A user who has set a depth gets it, whatever it costs. */
+static inline size_t depot_budget(void)
+{
+    if (debug_options.stack_depth)
+        return SIZE_MAX;
+    return LEAST_DEPOT_BUDGET + kmem_pages_peak() / 2;
+}
+
+void track_record_from(const struct frame_registers *start, struct track *track,
+                       unsigned long caller)
+{
+    struct stack_trace trace;
+    struct track made = stamp();
+
     unwind_stack(start, caller, &trace);
-    *track = (struct track){.addr = trace.entries[0],
-                            .handle = stack_depot_save(&trace),
-                            .cpu = (int)kmem_current_cpu(),
-                            .pid = thread_id,
-                            .when = now};
+    made.addr = trace.entries[0];
+    made.handle = stack_depot_save(&trace, depot_budget());
+    *track = made;
 }
 
 void kmem_debug_forked_child(void)

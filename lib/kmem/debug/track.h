@@ -10,6 +10,16 @@ enum track_item {
     TRACK_FREE
 };
 
+/* A track with its stack in place of a handle, for the few that are kept outside the slabs. */
+struct whole_track {
+    int cpu, pid;
+    unsigned long when;
+    struct stack_trace trace; /* of size 0 if the track is unused */
+};
+
+/* Fills in all but the trace. */
+void track_stamp(struct whole_track *track);
+
 /* NULL in a cache without tracks. */
 static inline struct track *track_of(const struct kmem_cache *s, const void *object,
                                      enum track_item item)

@@ -364,8 +364,9 @@ void kmem_buddy_each_slab(const struct kmem_cache *s, void (*visit)(struct slab 
     list_for_each_entry(chunk, &kmem_chunks, list) {
         for (unsigned int i = HEADER_PAGES; i < CHUNK_PAGES; i += chunk->pages[i].nr_pages) {
             struct slab *slab = &chunk->pages[i];
+            uint8_t type = load_acquire(slab->type);
 
-            if (load_acquire(slab->type) == KMEM_PAGE_SLAB && slab->slab_cache == s)
+            if (s ? type == KMEM_PAGE_SLAB && slab->slab_cache == s : type >= KMEM_PAGE_SLAB)
                 visit(slab, context);
         }
     }

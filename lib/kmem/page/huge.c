@@ -263,6 +263,14 @@ void kmem_huge_purge(size_t target)
     }
 }
 
+void kmem_huge_each(void (*visit)(struct slab *, void *), void *context)
+{
+    struct kmem_huge *huge;
+
+    list_for_each_entry(huge, &kmem_huge_blocks, list)
+        visit(&huge->block, context);
+}
+
 struct slab *kmem_huge_search(const void *address)
 {
     struct list_head *lists[] = {&kmem_huge_blocks, &kmem_huge_spares, &husks};

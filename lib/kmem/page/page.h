@@ -140,6 +140,11 @@ void kmem_pages_free(struct slab *block);
 /* Gives all free pages back to the system. */
 void kmem_pages_trim(void);
 
+/* In bytes: free pages that are still resident; all that ever went back; the most ever in use. */
+size_t kmem_pages_retained(void);
+size_t kmem_pages_returned(void);
+size_t kmem_pages_peak(void);
+
 /* From now on chunks stay mapped, for a path that may read from a slab just freed. */
 void kmem_pages_keep_mapped(void);
 
@@ -149,7 +154,10 @@ struct slab *kmem_block_of(const void *address);
 /* The block around any address, a free one too, or NULL. Slow: it is for reports. */
 struct slab *kmem_block_search(const void *address);
 
-/* Calls `visit` for every slab of a cache that no other thread is using. */
+/*
+ * Calls `visit` for every slab of a cache that no other thread is using. With a NULL cache it
+ * visits every block in use, of any type.
+ */
 void kmem_each_slab(const struct kmem_cache *s, void (*visit)(struct slab *, void *),
                     void *context);
 

@@ -25,6 +25,7 @@ static struct {
     size_t limit;    /* SLAB_RETAIN_MB */
     size_t extra;    /* earned on top of the limit, up to four times as much */
     size_t purged;   /* and not yet taken back */
+    size_t returned; /* ever */
     size_t resident; /* used and dirty, after the last call */
     size_t peak_used;
     size_t peak_slack; /* how far dirty pages may exceed the peak */
@@ -47,6 +48,7 @@ static size_t purge(size_t target)
     kmem_huge_purge(target);
     kmem_buddy_purge(target, !keep_mapped);
     retention.purged += before - kmem_page_counts.dirty;
+    WRITE_ONCE(retention.returned, retention.returned + before - kmem_page_counts.dirty);
     retention.resident = kmem_page_counts.used + kmem_page_counts.dirty;
     return before - kmem_page_counts.dirty;
 }
@@ -69,7 +71,8 @@ static void after_growing(void)
     retention.resident = resident;
     retention.purged -= taken_back;
     retention.extra = min_size(retention.extra + taken_back, 4 * retention.limit);
-    retention.peak_used = max_size(retention.peak_used, kmem_page_counts.used);
+    if (kmem_page_counts.used > retention.peak_used)
+        WRITE_ONCE(retention.peak_used, kmem_page_counts.used);
 
     size_t slack = retention.peak_slack + retention.peak_used / 32;
     if (resident > retention.peak_used + slack)
@@ -181,6 +184,24 @@ void kmem_pages_trim(void)
     kmem_unlock(&kmem_page_lock);
 }
 
+size_t kmem_pages_retained(void)
+{
+    kmem_lock(&kmem_page_lock);
+    size_t pages = kmem_page_counts.dirty;
+    kmem_unlock(&kmem_page_lock);
+    return pages << PAGE_SHIFT;
+}
+
+size_t kmem_pages_returned(void)
+{
+    return READ_ONCE(retention.returned) << PAGE_SHIFT;
+}
+
+size_t kmem_pages_peak(void)
+{
+    return READ_ONCE(retention.peak_used) << PAGE_SHIFT;
+}
+
 void kmem_pages_keep_mapped(void)
 {
     kmem_lock(&kmem_page_lock);
@@ -227,5 +248,7 @@ void kmem_each_slab(const struct kmem_cache *s, void (*visit)(struct slab *, voi
 {
     kmem_lock(&kmem_page_lock);
     kmem_buddy_each_slab(s, visit, context);
+    if (!s)
+        kmem_huge_each(visit, context);
     kmem_unlock(&kmem_page_lock);
 }

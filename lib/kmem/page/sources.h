@@ -40,6 +40,7 @@ struct slab *kmem_huge_alloc(size_t size, size_t align, unsigned int node);
 struct slab *kmem_huge_resize(struct slab *block, size_t size);
 void kmem_huge_free(struct slab *block);
 void kmem_huge_purge(size_t target);
+void kmem_huge_each(void (*visit)(struct slab *, void *), void *context);
 struct slab *kmem_huge_search(const void *address);
 
 #endif

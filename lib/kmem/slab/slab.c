@@ -173,6 +173,28 @@ static bool slab_shrink(struct kmem_cache *s)
     return count_slabs(s);
 }
 
+static size_t available(const struct array_cache *array)
+{
+    return array ? READ_ONCE(array->avail) : 0;
+}
+
+static size_t slab_count_cached(struct kmem_cache *s)
+{
+    const struct slab_queues *queues = queues_of(s);
+    size_t count = 0;
+
+    for_each_cpu(cpu)
+        count += available(per_cpu_ptr(queues->cpu_cache, cpu));
+    for_each_node(node) {
+        const struct slab_node *n = queues->node[node];
+
+        count += available(n->shared);
+        for (unsigned int home = 0; n->alien && home < nr_node_ids; home++)
+            count += available(n->alien[home]);
+    }
+    return count;
+}
+
 static long slab_attribute(struct kmem_cache *s, const char *name)
 {
     const struct slab_queues *queues = queues_of(s);
@@ -222,6 +244,7 @@ const struct kmem_allocator kmem_slab = {
     .shrink = slab_shrink,
     .alloc = slab_alloc,
     .free = slab_free,
+    .count_cached = slab_count_cached,
     .attribute = slab_attribute,
     .each_lock = slab_each_lock,
 };

@@ -238,3 +238,23 @@ void slub_flush_cpu(struct kmem_cache *s, unsigned int cpu)
     slub_drain_cpu_partial(s, c);
     unlock_cpu_slab(c);
 }
+
+/* The lock keeps the slab in place. A fast path already under way can only spoil the count. */
+size_t slub_count_cpu_freelists(struct kmem_cache *s)
+{
+    size_t count = 0;
+
+    for_each_cpu(cpu) {
+        struct kmem_cache_cpu *c = per_cpu_ptr(s->cpu_slab, cpu);
+
+        if (!READ_ONCE(c->slab))
+            continue;
+        kmem_lock(&c->lock);
+        void *object = READ_ONCE(c->freelist);
+        for (unsigned int left = oo_objects(s->oo);
+             left && c->slab && slab_has_object(s, c->slab, object); left--, count++)
+            object = peek_link(s, object);
+        kmem_unlock(&c->lock);
+    }
+    return count;
+}

@@ -110,6 +110,7 @@ size_t slub_take_objects(struct kmem_cache *s, int node, size_t needed, size_t c
 /* Returns objects to their slabs, and says in how many chains. Overwrites the array. */
 size_t slub_return_objects(struct kmem_cache *s, size_t count, void **objects);
 void slub_flush_cpu(struct kmem_cache *s, unsigned int cpu);
+size_t slub_count_cpu_freelists(struct kmem_cache *s);
 
 /* sheaf.c */
 bool slub_sheaves_open(struct kmem_cache *s);
@@ -118,6 +119,7 @@ void *slub_sheaf_alloc(struct kmem_cache *s);
 /* False if there was no sheaf to be had. */
 bool slub_sheaf_free(struct kmem_cache *s, void *object);
 void slub_sheaves_flush(struct kmem_cache *s);
+size_t slub_count_in_sheaves(struct kmem_cache *s);
 
 /* stats.c */
 long slub_attribute(struct kmem_cache *s, const char *name);

@@ -234,6 +234,29 @@ void slub_sheaves_flush(struct kmem_cache *s)
     }
 }
 
+size_t slub_count_in_sheaves(struct kmem_cache *s)
+{
+    struct slab_sheaf *sheaf;
+    size_t count = 0;
+
+    for_each_cpu(cpu) {
+        struct slub_percpu_sheaves *pcs = per_cpu_ptr(s->cpu_sheaves, cpu);
+
+        kmem_lock(&pcs->lock);
+        count += READ_ONCE(pcs->main->size) + (pcs->spare ? pcs->spare->size : 0);
+        kmem_unlock(&pcs->lock);
+    }
+    for_each_node(node) {
+        struct node_barn *barn = s->node[node]->barn;
+
+        kmem_lock(&barn->lock);
+        list_for_each_entry(sheaf, &barn->sheaves_full, barn_list)
+            count += sheaf->size;
+        kmem_unlock(&barn->lock);
+    }
+    return count;
+}
+
 /* The sheaves of the kmalloc caches lie side by side, where a tag finds them. */
 static struct slub_percpu_sheaves *tagged_sheaves(struct kmem_cache *s)
 {

@@ -4,17 +4,13 @@
 #include "../page/map.h"
 #include "parts.h"
 
-/* splitmix64 over a shared counter. The seed is secret; an order within a slab needs no more. */
 static uint32_t random_below(uint32_t bound)
 {
     static uint64_t state;
 
     if (unlikely(!READ_ONCE(state)))
         WRITE_ONCE(state, kmem_os_random());
-    uint64_t z = atomic_add(state, 0x9e3779b97f4a7c15);
-    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9;
-    z = (z ^ z >> 27) * 0x94d049bb133111eb;
-    return (z >> 32) * bound >> 32;
+    return (scramble(atomic_add(state, 0x9e3779b97f4a7c15)) >> 32) * bound >> 32;
 }
 
 bool slub_shuffle(struct kmem_cache *s)

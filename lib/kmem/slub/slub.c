@@ -147,6 +147,11 @@ static void slub_free_bulk(struct kmem_cache *s, size_t count, void **objects)
     slub_return_objects(s, count, objects);
 }
 
+static size_t slub_count_cached(struct kmem_cache *s)
+{
+    return slub_count_cpu_freelists(s) + (s->cpu_sheaves ? slub_count_in_sheaves(s) : 0);
+}
+
 /* No thread holds locks of two caches, so one cache after the other is in order. */
 static void slub_each_lock(kmem_lock_action *action)
 {
@@ -177,6 +182,7 @@ const struct kmem_allocator kmem_slub = {
     .free = slub_free,
     .alloc_bulk = slub_alloc_bulk,
     .free_bulk = slub_free_bulk,
+    .count_cached = slub_count_cached,
     .attribute = slub_attribute,
     .each_lock = slub_each_lock,
 };

@@ -122,10 +122,14 @@ static size_t match_frame(const struct ss_suppressions *suppressions, struct ss_
         symbols->ops->lines_at ? symbols->ops->lines_at(symbols, pc, lines, MAX_INLINED) : 0;
     size_t found = 0;
 
-    if (ss_symbol_at(symbols, pc, &symbol))
+    if (ss_symbol_at(symbols, pc, &symbol)) {
         found = match_either(suppressions, symbol.name, symbol.module);
-    for (size_t i = 0; !found && i < count; i++)
+        found = found ? found : match(suppressions, false, symbol.mangled);
+    }
+    for (size_t i = 0; !found && i < count; i++) {
         found = match_either(suppressions, lines[i].function, lines[i].file);
+        found = found ? found : match(suppressions, false, ss_demangle(symbols, lines[i].mangled));
+    }
     return found;
 }
 

@@ -50,6 +50,17 @@ static json_t *describe(struct ss_heap *heap, const struct ss_cache *cache)
     return entry;
 }
 
+/* Without restartable sequences, libkmem's fast paths take locks or atomic instructions. */
+static void add_rseq(json_t *document, const struct ss_host *host)
+{
+    uint64_t address;
+    uint8_t in_use;
+
+    if (!host->is_kernel && ss_address_of(host->symbols, "kmem_has_rseq", &address) &&
+        ss_read(host->source, address, &in_use, sizeof(in_use)))
+        ss_put(document, "rseq", json_boolean(in_use));
+}
+
 static bool build(struct ss_query *query, json_t *document)
 {
     json_t *entries = ss_add_array(document, "info");
@@ -60,6 +71,7 @@ static bool build(struct ss_query *query, json_t *document)
     ss_vec_each(cache, &query->heap->caches)
         if (cache->selected)
             ss_push(entries, describe(query->heap, cache));
+    add_rseq(document, query->heap->host);
     return true;
 }
 
@@ -107,6 +119,9 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
 {
     (void)query;
     ss_print_caches(out, json_object_get(document, "info"), print_cache);
+    if (json_object_get(document, "rseq"))
+        fprintf(out, "\nRestartable sequences (rseq) are %s.\n",
+                ss_flag(document, "rseq") ? "in use" : "not in use, so the fast paths are slower");
 }
 
 const struct ss_view ss_info_view = {.name = "info", .build = build, .print = print};

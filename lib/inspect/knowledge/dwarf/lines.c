@@ -161,11 +161,14 @@ size_t ss_binary_lines_at(struct ss_binary *binary, uint64_t pc, struct ss_line 
     }
 
     Dwarf_Die calls[MAX_NESTING];
+    Dwarf_Attribute attribute;
     size_t count = 0;
 
     /* If there are too many, those just inside the function give way to it. */
     for (size_t i = calls_at(function->die, pc, calls); i--;) {
         place.function = dwarf_diename(&calls[i]);
+        place.mangled =
+            dwarf_formstring(dwarf_attr_integrate(&calls[i], DW_AT_linkage_name, &attribute));
         count = SS_MIN(count + 1, max);
         lines[count - 1] = place;
         place = place_of_call(&unit->die, &calls[i]);

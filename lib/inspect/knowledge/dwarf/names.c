@@ -207,6 +207,39 @@ static bool match(void *arg, enum ss_name_kind kind, Dwarf_Die *die)
     return !search->tag.addr;
 }
 
+static bool is_scope(int tag)
+{
+    return tag == DW_TAG_namespace || tag == DW_TAG_structure_type || tag == DW_TAG_class_type ||
+           tag == DW_TAG_union_type;
+}
+
+/* Finds "app::Registry::Entry" a scope at a time. Inline and unnamed namespaces may be left out. */
+static bool visit_path(Dwarf_Die *parent, const char *path, int depth, struct search *search)
+{
+    Dwarf_Die child, inner;
+
+    for_each_child(child, parent) {
+        const char *name = dwarf_diename(&child), *rest = path;
+        size_t length = name ? strlen(name) : 0;
+        enum ss_name_kind kind = kind_of(&child);
+        int tag = dwarf_tag(&child);
+
+        inner = child;
+        search->name = path;
+        if (!match(search, kind, &child))
+            return false;
+        if (name && is_scope(tag) && !strncmp(path, name, length) &&
+            !strncmp(path + length, "::", 2))
+            rest += length + 2;
+        else if (tag == DW_TAG_namespace ? name && !dwarf_hasattr(&child, DW_AT_export_symbols)
+                                         : !imported_by(&child, &inner))
+            continue;
+        if (depth < 2 * MAX_NESTING && !visit_path(&inner, rest, depth + 1, search))
+            return false;
+    }
+    return true;
+}
+
 static bool search_binary(struct ss_binary *binary, const char *name, Dwarf_Die *die)
 {
     Dwarf *dwarf = binary ? ss_binary_dwarf(binary) : NULL;
@@ -216,7 +249,9 @@ static bool search_binary(struct ss_binary *binary, const char *name, Dwarf_Die 
 
     while (dwarf && !search.tag.addr && !search.alias.addr &&
            !dwarf_get_units(dwarf, unit, &unit, NULL, NULL, &root, NULL))
-        if (root.addr)
+        if (root.addr && strcspn(name, ":") < strcspn(name, "<"))
+            visit_path(&root, name + strspn(name, ":"), 0, &search);
+        else if (root.addr)
             visit_names(&root, 0, match, &search);
     *die = search.tag.addr ? search.tag : search.alias;
     return die->addr;

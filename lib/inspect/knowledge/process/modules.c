@@ -68,11 +68,12 @@ static void set_path(struct ss_module *module, const char *path)
     module->name = module->path ? basename(module->path) : module->id.text;
 }
 
-static struct ss_module *adopt(struct ss_modules *modules, const struct ss_module *found,
-                               const char *path)
+struct ss_module *ss_adopt_module(struct ss_modules *modules, const struct ss_module *found,
+                                  const char *path)
 {
     ss_vec_each(known, &modules->all)
-        if ((*known)->start == found->start && !strcmp((*known)->id.text, found->id.text))
+        if ((*known)->start == found->start && (*known)->tag == found->tag &&
+            !strcmp((*known)->id.text, found->id.text))
             return *known;
 
     struct ss_module *module = malloc(sizeof(*module));
@@ -113,7 +114,7 @@ bool ss_modules_update(struct ss_modules *modules)
             !identify(process->source, mapping->start, &found))
             continue;
 
-        struct ss_module *module = adopt(modules, &found, mapping->path);
+        struct ss_module *module = ss_adopt_module(modules, &found, mapping->path);
         struct ss_module_place *place = module ? ss_vec_add(&modules->loaded) : NULL;
 
         if (!place)
@@ -255,7 +256,8 @@ static bool address_of(struct ss_symbols *symbols, const char *name, uint64_t *a
 
 static bool symbol_at(struct ss_symbols *symbols, uint64_t address, struct ss_symbol *symbol)
 {
-    struct ss_module *module = ss_module_around(modules_of(symbols), address);
+    uint64_t given = address;
+    struct ss_module *module = ss_module_of_frame(modules_of(symbols), &address);
 
     if (!module)
         return false;
@@ -265,14 +267,15 @@ static bool symbol_at(struct ss_symbols *symbols, uint64_t address, struct ss_sy
     /* With no name, the offset from the bias is what addr2line takes. */
     if (!binary || !ss_binary_symbol_at(binary, address - module->bias, symbol))
         *symbol = (struct ss_symbol){.size = module->end - module->bias};
-    symbol->address += module->bias;
+    symbol->address += module->bias + (given - address);
+    symbol->unloaded = module->tag;
     symbol->module = module->name;
     return true;
 }
 
 static size_t lines_at(struct ss_symbols *symbols, uint64_t pc, struct ss_line *lines, size_t max)
 {
-    struct ss_module *module = ss_module_around(modules_of(symbols), pc);
+    struct ss_module *module = ss_module_of_frame(modules_of(symbols), &pc);
     struct ss_binary *binary = module ? ss_module_binary(modules_of(symbols), module) : NULL;
 
     return binary ? ss_binary_lines_at(binary, pc - module->bias, lines, max) : 0;
@@ -294,6 +297,7 @@ void ss_modules_init(struct ss_modules *modules, struct ss_process *process)
 
 void ss_modules_deinit(struct ss_modules *modules)
 {
+    ss_forget_demangled(&modules->symbols);
     ss_vec_each(module, &modules->all) {
         ss_binary_close((*module)->binary);
         free((*module)->path);

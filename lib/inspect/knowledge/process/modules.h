@@ -16,6 +16,8 @@ struct ss_module {
     char *path;       /* NULL where a cut core has lost it */
     const char *name; /* the last part of the path */
 
+    unsigned tag; /* of one that is known from libkmem's table, and may be gone; else 0 */
+
     bool sought;
     struct ss_binary *binary;
 };
@@ -26,7 +28,7 @@ struct ss_module_place {
 };
 
 struct ss_modules {
-    struct ss_symbols symbols; /* of all of them; destroying it does nothing */
+    struct ss_symbols symbols; /* of all of them; destroying it leaves them alone */
     struct ss_process *process;
     const struct ss_description *description; /* its symbols come before those of any file */
     SS_VEC(struct ss_module_place) loaded;    /* now, in address order */
@@ -45,6 +47,16 @@ bool ss_modules_update(struct ss_modules *modules);
 bool ss_modules_offer(struct ss_modules *modules, const char *path);
 
 struct ss_module *ss_module_around(const struct ss_modules *modules, uint64_t address);
+
+/*
+ * unloaded.c: the module that a frame of a stack lay in when it was recorded. Takes the frame's
+ * tag off *address. A module with a tag of its own is no longer loaded.
+ */
+struct ss_module *ss_module_of_frame(struct ss_modules *modules, uint64_t *address);
+
+/* Keeps a copy of a module, unless it is known. `path` may be NULL. */
+struct ss_module *ss_adopt_module(struct ss_modules *modules, const struct ss_module *found,
+                                  const char *path);
 
 /* Looks for the file on first use. NULL if it is nowhere to be found. Any thread. */
 struct ss_binary *ss_module_binary(struct ss_modules *modules, struct ss_module *module);

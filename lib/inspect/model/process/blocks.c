@@ -237,6 +237,8 @@ void ss_kmem_page_at(struct ss_host *host, uint64_t address, struct ss_page *pag
             *page = (struct ss_page){SS_PAGE_UNREADABLE};
         else if (address - page->base >= page->bytes)
             *page = (struct ss_page){SS_PAGE_OTHER, .base = address & -KMEM_PAGE, KMEM_PAGE};
+    } else if (ss_kmem_in_guard_pool(self, address)) {
+        *page = (struct ss_page){SS_PAGE_GUARDED, .base = address & -KMEM_PAGE, KMEM_PAGE};
     } else if (!huge || !read_huge(self, huge, bytes, page) ||
                address - page->base >= page->bytes) {
         /* What a cut core has lost may well have been a chunk. */

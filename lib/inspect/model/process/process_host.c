@@ -142,6 +142,7 @@ static const struct ss_host_ops ops = {
     .percpu = percpu,
     .stack = stack,
     .aliases = aliases,
+    .guarded = ss_kmem_guarded,
     .clock = read_clock,
     .busy = ss_kmem_busy,
     .destroy = destroy,

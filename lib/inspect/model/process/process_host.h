@@ -78,6 +78,12 @@ bool ss_kmem_find_chunks(struct process_host *self);
 bool ss_kmem_scan(struct ss_host *host, size_t part, ss_page_fn *visit, void *arg);
 void ss_kmem_page_at(struct ss_host *host, uint64_t address, struct ss_page *page);
 
+/* guarded.c */
+bool ss_kmem_guarded(struct ss_host *host, ss_guarded_fn *visit, void *arg);
+bool ss_kmem_in_guard_pool(const struct process_host *self, uint64_t address);
+/* Reads a struct whole_track. It stays all zero if it is unused or unreadable. */
+void ss_kmem_whole_track(const struct process_host *self, uint64_t address, struct ss_track *track);
+
 /* busy.c */
 unsigned ss_kmem_busy(struct ss_host *host, uint64_t cache);
 

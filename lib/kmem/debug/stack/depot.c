@@ -5,14 +5,14 @@
  */
 #include "depot.h"
 
-#include <errno.h>
-#include <stdbool.h>
 #include <string.h>
-#include <sys/mman.h>
+
+#include "map_once.h"
 
 #define POOL_BYTES (UINT64_C(1) << (HANDLE_PART_BITS + DEPOT_ALIGN_SHIFT))
-#define BUCKET_BITS 20
+#define BUCKET_BITS 18
 #define RECENT_ENTRIES (1U << 15)
+#define SHORTEST_CUT 4
 
 /*
  * The table and the records of a large program outgrow the processor's caches, so a trace that
@@ -40,15 +40,13 @@ static uint64_t mix(uint64_t left, uint64_t right)
 }
 
 /* The products do not wait for each other. Each pair has keys of its own, so order counts. */
-static uint64_t hash_of(const struct stack_trace *trace)
+static inline uint64_t hash_of(const uintptr_t *entries, unsigned size)
 {
-    uint64_t sum = 0;
+    uint64_t sum = size, left = 0x9e3779b97f4a7c15, right = 0xd1342543de82ef95;
 
-#pragma GCC unroll 8
-    for (uint64_t i = 0; i < STACK_DEPTH; i += 2)
-        sum += mix(trace->entries[i] ^ (i + 1) * 0x9e3779b97f4a7c15,
-                   trace->entries[i + 1] ^ (i + 1) * 0xd1342543de82ef95);
-    return mix(sum, 0xd1342543de82ef95);
+    for (unsigned i = 1; i < size; i += 2, left += 0x3c6ef372fe94f82a, right += 0xa2684a87bd05df2a)
+        sum += mix(entries[i - 1] ^ left, entries[i] ^ right);
+    return mix(sum ^ entries[size - 1], 0xd1342543de82ef95);
 }
 
 static struct stack_record *record_of(union handle_parts parts)
@@ -58,41 +56,35 @@ static struct stack_record *record_of(union handle_parts parts)
     return pool ? (void *)(pool + (parts.offset << DEPOT_ALIGN_SHIFT)) : NULL;
 }
 
-static depot_stack_handle_t search(depot_stack_handle_t handle, uint32_t hash,
-                                   const struct stack_trace *trace)
+/* The first `size` frames of a trace, and where they belong in the table. */
+struct place {
+    const uintptr_t *entries;
+    uint32_t size, hash;
+    depot_stack_handle_t *bucket, head;
+};
+
+static struct place place_of(struct index *index, const uintptr_t *entries, unsigned size,
+                             uint64_t hash)
 {
+    depot_stack_handle_t *bucket = &index->buckets[hash >> (64 - BUCKET_BITS)];
+
+    return (struct place){entries, size, (uint32_t)hash, bucket,
+                          __atomic_load_n(bucket, __ATOMIC_ACQUIRE)};
+}
+
+static depot_stack_handle_t search(const struct place *place)
+{
+    depot_stack_handle_t handle = place->head;
+
     while (handle) {
         const struct stack_record *record = record_of((union handle_parts){handle});
 
-        if (record->hash == hash && record->size == trace->size &&
-            memcmp(record->entries, trace->entries, trace->size * sizeof(uintptr_t)) == 0)
+        if (record->hash == place->hash && record->size == place->size &&
+            memcmp(record->entries, place->entries, place->size * sizeof(uintptr_t)) == 0)
             break;
         handle = record->next;
     }
     return handle;
-}
-
-/* Returns the memory that `place` points to, and maps it first if nobody has. */
-static void *map_once(void **place, size_t bytes, int advice)
-{
-    void *memory = __atomic_load_n(place, __ATOMIC_ACQUIRE);
-
-    if (memory)
-        return memory;
-
-    int saved = errno;
-    void *fresh = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-
-    if (fresh != MAP_FAILED) {
-        madvise(fresh, bytes, advice);
-        if (__atomic_compare_exchange_n(place, &memory, fresh, false, __ATOMIC_ACQ_REL,
-                                        __ATOMIC_ACQUIRE))
-            memory = fresh;
-        else
-            munmap(fresh, bytes);
-    }
-    errno = saved;
-    return memory;
 }
 
 static struct stack_record *new_record(unsigned frames)
@@ -116,49 +108,84 @@ static struct stack_record *new_record(unsigned frames)
     return record;
 }
 
-static __attribute__((noinline)) depot_stack_handle_t insert(depot_stack_handle_t *bucket,
-                                                             depot_stack_handle_t head,
-                                                             uint32_t hash,
-                                                             const struct stack_trace *trace)
+static depot_stack_handle_t insert(struct place *place)
 {
-    struct stack_record *record = new_record(trace->size);
+    struct stack_record *record = new_record(place->size);
     depot_stack_handle_t rival = 0;
 
     if (!record)
         return 0;
-    record->hash = hash;
-    record->size = trace->size;
-    memcpy(record->entries, trace->entries, trace->size * sizeof(uintptr_t));
+    record->hash = place->hash;
+    record->size = place->size;
+    memcpy(record->entries, place->entries, place->size * sizeof(uintptr_t));
     while (!rival) {
-        record->next = head;
-        if (__atomic_compare_exchange_n(bucket, &head, record->handle.handle, false,
+        record->next = place->head;
+        if (__atomic_compare_exchange_n(place->bucket, &place->head, record->handle.handle, false,
                                         __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE))
             return record->handle.handle;
-        rival = search(head, hash, trace);
+        rival = search(place);
     }
     return rival;
 }
 
-depot_stack_handle_t stack_depot_save(const struct stack_trace *trace)
+/* The index of the first frame that repeats an earlier one, or the size if none does. */
+static unsigned first_repeat(const struct stack_trace *trace)
+{
+    for (unsigned i = 1; i < trace->size; i++)
+        for (unsigned earlier = 0; earlier < i; earlier++)
+            if (trace->entries[earlier] == trace->entries[i])
+                return i;
+    return trace->size;
+}
+
+/*
+ * Each level of a recursion multiplies the number of different stacks, until nearly every call has
+ * one of its own. Past the budget a recursive stack therefore ends with its first repeated frame,
+ * and sooner still each time that the depot doubles again. Other stacks are always kept whole.
+ */
+static unsigned frames_to_keep(const struct stack_trace *trace, size_t budget)
+{
+    uint64_t overdrawn = __atomic_load_n(&reserved_bytes, __ATOMIC_RELAXED) / budget;
+    unsigned kept = overdrawn ? first_repeat(trace) : trace->size;
+
+    if (kept == trace->size)
+        return kept;
+
+    unsigned most = overdrawn < 2   ? MAX_STACK_DEPTH
+                    : overdrawn < 4 ? 2 * SHORTEST_CUT
+                                    : SHORTEST_CUT;
+
+    return kept < most ? kept + 1 : most;
+}
+
+static __attribute__((noinline)) depot_stack_handle_t
+find_or_add(struct index *index, const struct stack_trace *trace, uint64_t hash, size_t budget)
+{
+    struct place place = place_of(index, trace->entries, trace->size, hash);
+    depot_stack_handle_t handle = search(&place);
+    unsigned kept = handle ? trace->size : frames_to_keep(trace, budget);
+
+    if (kept < trace->size) {
+        place = place_of(index, trace->entries, kept, hash_of(trace->entries, kept));
+        handle = search(&place);
+    }
+    return handle ? handle : insert(&place);
+}
+
+depot_stack_handle_t stack_depot_save(const struct stack_trace *trace, size_t budget)
 {
     struct index *index = map_once(&depot_index, sizeof(*index), MADV_DONTDUMP);
 
     if (!index)
         return 0;
 
-    uint64_t hash = hash_of(trace);
+    uint64_t hash = hash_of(trace->entries, trace->size);
     struct recent *recent = &index->recent[hash % RECENT_ENTRIES];
-    depot_stack_handle_t *bucket = &index->buckets[hash >> (64 - BUCKET_BITS)];
     depot_stack_handle_t handle = __atomic_load_n(&recent->handle, __ATOMIC_ACQUIRE);
 
     if (handle && __atomic_load_n(&recent->key, __ATOMIC_RELAXED) == hash + handle)
         return handle;
-
-    depot_stack_handle_t head = __atomic_load_n(bucket, __ATOMIC_ACQUIRE);
-
-    handle = search(head, (uint32_t)hash, trace);
-    if (!handle)
-        handle = insert(bucket, head, (uint32_t)hash, trace);
+    handle = find_or_add(index, trace, hash, budget);
     __atomic_store_n(&recent->key, hash + handle, __ATOMIC_RELAXED);
     __atomic_store_n(&recent->handle, handle, __ATOMIC_RELEASE);
     return handle;
@@ -173,5 +200,6 @@ const struct stack_record *stack_depot_fetch(depot_stack_handle_t handle)
 
     const struct stack_record *record = record_of(parts);
 
-    return record && record->handle.handle == handle && record->size <= STACK_DEPTH ? record : NULL;
+    return record && record->handle.handle == handle && record->size <= MAX_STACK_DEPTH ? record
+                                                                                        : NULL;
 }

@@ -2,6 +2,8 @@
 #ifndef KMEM_DEBUG_STACK_DEPOT_H
 #define KMEM_DEBUG_STACK_DEPOT_H
 
+#include <stddef.h>
+
 #include "unwind.h"
 
 #define DEPOT_MAX_POOLS 4096
@@ -29,8 +31,11 @@ struct stack_record {
 
 extern void *stack_pools[DEPOT_MAX_POOLS];
 
-/* Returns 0 when no memory is left for a new trace. */
-depot_stack_handle_t stack_depot_save(const struct stack_trace *trace);
+/*
+ * Returns 0 when no memory is left for a new trace. Once the depot holds `budget` bytes, a new
+ * trace that is recursive is stored in a shorter form.
+ */
+depot_stack_handle_t stack_depot_save(const struct stack_trace *trace, size_t budget);
 
 /* NULL unless `handle` came from stack_depot_save: it may have been overwritten since. */
 const struct stack_record *stack_depot_fetch(depot_stack_handle_t handle);

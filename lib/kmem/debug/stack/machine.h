@@ -28,6 +28,13 @@ enum {
 #define CONTEXT_FP(machine) ((machine)->gregs[REG_RBP])
 #define CONTEXT_LINK(machine) 0
 
+/*
+ * Unoptimised C++ spends dozens of frames inside its library, where optimised code has inlined
+ * them. It also keeps a frame pointer, so such frames weigh 1 against MAX_STACK_DEPTH, and all
+ * others this much.
+ */
+#define FRAME_WEIGHT 4
+
 static inline __attribute__((always_inline)) struct frame_registers this_frame(void)
 {
     struct frame_registers here;
@@ -56,6 +63,9 @@ enum {
 #define CONTEXT_SP(machine) ((machine)->sp)
 #define CONTEXT_FP(machine) ((machine)->regs[29])
 #define CONTEXT_LINK(machine) ((machine)->regs[30])
+
+/* Here GCC describes unoptimised frames like any others, so all of them get more room. */
+#define FRAME_WEIGHT 2
 
 static inline __attribute__((always_inline)) struct frame_registers this_frame(void)
 {

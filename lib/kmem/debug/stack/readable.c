@@ -1,6 +1,7 @@
 #include "readable.h"
 
 #include <errno.h>
+#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -12,11 +13,34 @@
 /* The first page and the number of pages, in one word so that a signal cannot tear them. */
 static __thread volatile uint64_t known_range __attribute__((tls_model("initial-exec")));
 
-/* The kernel fetches the mask before it rejects the operation, and then changes nothing. */
+static bool populate(uintptr_t address)
+{
+    return madvise((void *)(address & -(uintptr_t)getpagesize()), 1, MADV_POPULATE_READ) == 0;
+}
+
+/* It needs Linux 5.14, and qemu-user lets any advice succeed. */
+static bool populating_works(void)
+{
+    static int verdict;
+    int works = __atomic_load_n(&verdict, __ATOMIC_RELAXED);
+
+    if (!works) {
+        works = populate((uintptr_t)&verdict) && !populate(0) ? 1 : -1;
+        __atomic_store_n(&verdict, works, __ATOMIC_RELAXED);
+    }
+    return works > 0;
+}
+
+/* The kernel fetches the mask before it rejects the operation. Valgrind objects to that call. */
+static bool try_as_signal_mask(uintptr_t address)
+{
+    return address && syscall(SYS_rt_sigprocmask, -1, address, NULL, 8) && errno == EINVAL;
+}
+
 static bool probe(uintptr_t address)
 {
     int saved = errno;
-    bool readable = address && syscall(SYS_rt_sigprocmask, -1, address, NULL, 8) && errno == EINVAL;
+    bool readable = populating_works() ? populate(address) : try_as_signal_mask(address & -8UL);
 
     errno = saved;
     return readable;
@@ -24,7 +48,7 @@ static bool probe(uintptr_t address)
 
 bool is_readable(uintptr_t address, size_t length)
 {
-    return probe(address) && probe(address + length - 8);
+    return probe(address) && probe(address + length - 1);
 }
 
 static uintptr_t probe_pages(uintptr_t page, uintptr_t end)

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "image.h"
+#include "loaded.h"
 
 #define DEBUG_FOLDER "/usr/lib/debug/.build-id/"
 #define MAX_BUILD_ID 64
@@ -124,21 +125,45 @@ static const void *program_start(void)
     return (const void *)(getauxval(AT_PHDR) & -getauxval(AT_PAGESZ));
 }
 
-void symbol_find(uintptr_t return_address, struct symbol *symbol)
+static const char *file_name(const char *path)
 {
+    const char *slash = strrchr(path, '/');
+
+    return slash ? slash + 1 : path;
+}
+
+/* Without a build id, the file at that path may be another by now. */
+static void find_unloaded(const struct loaded_image *image, uintptr_t address,
+                          struct symbol *symbol)
+{
+    struct build_id id = {image->id, image->id_length};
+
+    symbol->unloaded = true;
+    symbol->image = file_name(image->path);
+    symbol->image_address = address - image->bias;
+    if (id.length && !search_file(image->path, id, symbol))
+        search_debug_file(id, symbol);
+}
+
+void symbol_find(uintptr_t frame, struct symbol *symbol)
+{
+    const struct loaded_image *tagged = loaded_image_of(frame);
+    uintptr_t address = tagged ? untagged(frame) : frame;
     struct dl_find_object image;
+    bool mapped = _dl_find_object((void *)(address - 1), &image) == 0;
 
     *symbol = (struct symbol){0};
-    if (_dl_find_object((void *)(return_address - 1), &image) != 0)
+    if (tagged && !(mapped && loaded_image_is(tagged, &image)))
+        find_unloaded(tagged, address, symbol);
+    if (!mapped || symbol->unloaded)
         return;
 
     const struct link_map *map = image.dlfo_link_map;
-    const char *slash = strrchr(map->l_name, '/');
     bool is_program = map->l_name[0] == '\0';
     struct build_id id = image_build_id(is_program ? program_start() : image.dlfo_map_start);
 
-    symbol->image = is_program ? program_invocation_short_name : slash ? slash + 1 : map->l_name;
-    symbol->image_address = return_address - map->l_addr;
+    symbol->image = is_program ? program_invocation_short_name : file_name(map->l_name);
+    symbol->image_address = address - map->l_addr;
     if (!search_file(is_program ? "/proc/self/exe" : map->l_name, id, symbol))
         search_debug_file(id, symbol);
 }

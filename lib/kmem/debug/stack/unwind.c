@@ -14,6 +14,7 @@
 
 #include "eh_frame.h"
 #include "image.h"
+#include "loaded.h"
 #include "readable.h"
 
 #define CACHE_ENTRIES (1U << 14)
@@ -29,9 +30,21 @@ struct walk {
     uintptr_t stack_end;
     uintptr_t link; /* the link register, known only in a frame that a signal interrupted */
     /* The unloadable object that was met last. */
-    uintptr_t image_start, image_end;
+    uintptr_t image_start, image_end, image_tag;
     uint64_t image_salt;
+    const void *eh_frame;
 };
+
+/* A trace ends when the weights of its frames add up to `room`. */
+static struct {
+    int room, weight;
+} depth = {MAX_STACK_DEPTH, FRAME_WEIGHT};
+
+void unwind_set_depth(unsigned frames)
+{
+    depth.room = (int)frames;
+    depth.weight = 1;
+}
 
 static inline uint64_t key_of(uintptr_t pc, uint64_t salt, union frame_rule rule)
 {
@@ -92,31 +105,50 @@ static union frame_rule read_rule(const void *eh_frame_header, uintptr_t pc)
     return eh_frame_rule(eh_frame_header, pc - 1);
 }
 
+static inline bool in_last_image(const struct walk *walk, uintptr_t pc)
+{
+    return pc > walk->image_start && pc <= walk->image_end;
+}
+
+/* For code in the unloadable object that the walk met last. */
+static union frame_rule salted_rule(const struct walk *walk, uintptr_t pc)
+{
+    union frame_rule rule;
+
+    if (walk->image_salt && cache_search(pc, walk->image_salt, &rule))
+        return rule;
+    rule = read_rule(walk->eh_frame, pc);
+    if (walk->image_salt)
+        cache_put(pc, walk->image_salt, rule);
+    return rule;
+}
+
 static __attribute__((noinline)) union frame_rule find_rule(struct walk *walk, uintptr_t pc)
 {
-    bool same_image = pc > walk->image_start && pc <= walk->image_end;
     struct dl_find_object image;
     union frame_rule rule;
 
-    if (cache_search(pc, same_image ? walk->image_salt : 0, &rule))
+    if (in_last_image(walk, pc))
+        return salted_rule(walk, pc);
+    if (cache_get(pc, 1, 0, &rule))
         return rule;
     if (_dl_find_object((void *)(pc - 1), &image) != 0)
         return read_rule(NULL, pc);
 
     uint64_t salt = salt_of(image.dlfo_map_start);
+    bool cached = salt && cache_search(pc, salt, &rule);
 
-    if (salt && cache_search(pc, salt, &rule)) {
-        walk->image_start = (uintptr_t)image.dlfo_map_start;
-        walk->image_end = (uintptr_t)image.dlfo_map_end;
-        walk->image_salt = salt;
+    if (!cached && image_is_permanent(image.dlfo_link_map)) {
+        rule = read_rule(image.dlfo_eh_frame, pc);
+        cache_put(pc, 0, rule);
         return rule;
     }
-    rule = read_rule(image.dlfo_eh_frame, pc);
-    if (image_is_permanent(image.dlfo_link_map))
-        cache_put(pc, 0, rule);
-    else if (salt)
-        cache_put(pc, salt, rule);
-    return rule;
+    walk->image_start = (uintptr_t)image.dlfo_map_start;
+    walk->image_end = (uintptr_t)image.dlfo_map_end;
+    walk->image_tag = loaded_image_tag(&image);
+    walk->image_salt = salt;
+    walk->eh_frame = image.dlfo_eh_frame;
+    return cached ? rule : salted_rule(walk, pc);
 }
 
 /* Whether [start, end) lies in the readable stack above `sp`. */
@@ -152,6 +184,13 @@ static inline struct frame_registers pop_frame(struct walk *walk, struct frame_r
                                     rule.fp_slot ? saved_fp : frame.fp};
 }
 
+/* One is added so that the interrupted instruction reads like any return address. */
+static struct frame_registers interrupted_frame(const mcontext_t *machine)
+{
+    return (struct frame_registers){CONTEXT_PC(machine) + 1, CONTEXT_SP(machine),
+                                    CONTEXT_FP(machine)};
+}
+
 static struct frame_registers pop_signal_frame(struct walk *walk, uintptr_t sp)
 {
     const mcontext_t *machine = &((const ucontext_t *)(sp + SIGNAL_CONTEXT_OFFSET))->uc_mcontext;
@@ -161,9 +200,7 @@ static struct frame_registers pop_signal_frame(struct walk *walk, uintptr_t sp)
         return (struct frame_registers){0};
     walk->stack_end = 0; /* the handler may have run on a stack of its own */
     walk->link = CONTEXT_LINK(machine);
-    /* One is added so that the interrupted instruction reads like any return address. */
-    return (struct frame_registers){CONTEXT_PC(machine) + 1, CONTEXT_SP(machine),
-                                    CONTEXT_FP(machine)};
+    return interrupted_frame(machine);
 }
 
 static __attribute__((noinline)) struct frame_registers
@@ -191,19 +228,44 @@ pop_rare_frame(struct walk *walk, struct frame_registers frame, union frame_rule
     return (struct frame_registers){0};
 }
 
-static inline __attribute__((always_inline)) struct frame_registers
-step(struct walk *walk, struct frame_registers frame)
+/* Also gives `pc` as a trace stores it. */
+static inline __attribute__((always_inline)) union frame_rule
+rule_at(struct walk *walk, uintptr_t pc, uintptr_t *entry)
 {
     union frame_rule rule;
 
-    if (__builtin_expect(!cache_get(frame.pc, 0, 0, &rule), 0))
-        rule = find_rule(walk, frame.pc);
+    *entry = pc;
+    if (__builtin_expect(cache_get(pc, 0, 0, &rule), 1))
+        return rule;
+    rule = find_rule(walk, pc);
+    if (in_last_image(walk, pc))
+        *entry |= walk->image_tag;
+    return rule;
+}
+
+static inline __attribute__((always_inline)) struct frame_registers
+step(struct walk *walk, struct frame_registers frame, union frame_rule rule)
+{
     if (__builtin_expect((rule.offset_and_kind & FRAME_KIND_MASK) > FRAME_FROM_FP, 0))
         return pop_rare_frame(walk, frame, rule);
 
     uintptr_t base = rule.offset_and_kind & FRAME_FROM_FP ? frame.fp - FRAME_FROM_FP : frame.sp;
 
     return pop_frame(walk, frame, base + rule.offset_and_kind, rule);
+}
+
+static inline __attribute__((always_inline)) void
+record(struct walk *walk, struct frame_registers frame, struct stack_trace *trace)
+{
+    uintptr_t *entry = trace->entries;
+
+    for (int room = depth.room, weight = depth.weight; frame.pc && room > 0;) {
+        union frame_rule rule = rule_at(walk, frame.pc, entry++);
+
+        room -= (rule.offset_and_kind & FRAME_KIND_MASK) == FRAME_FROM_FP ? 1 : weight;
+        frame = step(walk, frame, rule);
+    }
+    trace->size = entry - trace->entries;
 }
 
 static inline bool is_own_code(uintptr_t pc)
@@ -218,17 +280,20 @@ void unwind_stack(const struct frame_registers *start, uintptr_t caller, struct 
 {
     struct frame_registers frame = *start;
     struct walk walk = {0};
-    unsigned size = 0;
 
     for (unsigned own = 0; frame.pc && (caller ? frame.pc != caller : is_own_code(frame.pc)); own++)
-        frame = own < MAX_OWN_FRAMES ? step(&walk, frame) : (struct frame_registers){0};
-    trace->entries[size++] = caller ? caller : frame.pc;
-    while (frame.pc && size < STACK_DEPTH) {
-        frame = step(&walk, frame);
-        if (frame.pc)
-            trace->entries[size++] = frame.pc;
+        frame = own < MAX_OWN_FRAMES ? step(&walk, frame, rule_at(&walk, frame.pc, trace->entries))
+                                     : (struct frame_registers){0};
+    record(&walk, frame, trace);
+    if (!trace->size) {
+        rule_at(&walk, caller, trace->entries);
+        trace->size = 1;
     }
-    trace->size = size;
-    while (size < STACK_DEPTH)
-        trace->entries[size++] = 0;
+}
+
+void unwind_interrupted(const mcontext_t *machine, struct stack_trace *trace)
+{
+    struct walk walk = {.link = CONTEXT_LINK(machine)};
+
+    record(&walk, interrupted_frame(machine), trace);
 }
