@@ -1,5 +1,6 @@
 /* The text of a validation. */
 #include "answers/validate/report.h"
+#include "answers/validate/reported.h"
 #include "base/text.h"
 
 enum {
@@ -93,6 +94,7 @@ static void print_finding(FILE *out, const json_t *finding)
         fprintf(out, "  %s %s\n", look_index ? "or like" : "looks like", ss_string(look, "text"));
     ss_print_hexdump(out, finding);
     print_history(out, 2, finding);
+    ss_print_reported(out, finding);
     print_neighbour(out, finding);
     print_outlines(out, "  led to ", json_object_get(finding, "consequences"),
                    ss_number(finding, "consequence_count"));

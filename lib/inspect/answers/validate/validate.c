@@ -1,5 +1,6 @@
 /* The view "validate": surveys the heap, makes sure of what it saw, and reports it. */
 #include "answers/validate/report.h"
+#include "answers/validate/reported.h"
 
 enum {
     DEFAULT_LIMIT = 100,
@@ -187,7 +188,7 @@ static bool build(struct ss_query *query, json_t *document)
     if (ok)
         ss_trace_links(&survey, heap);
     ok = ok && ss_add_oops(&survey, heap) && ss_merge_symptoms(&survey, heap) &&
-         add_findings(query, document, &survey, limit);
+         add_findings(query, document, &survey, limit) && ss_add_reported(query, document);
     if (ok) {
         add_in_flight(document, heap, &survey);
         ss_add_coverage(document, heap, &survey);
