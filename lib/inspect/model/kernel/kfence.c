@@ -49,6 +49,16 @@ static bool is_pool(void *arg, uint64_t variable)
     return variable && is_metadata(search, variable);
 }
 
+/* A pool may be set aside while KFENCE is off. Its pages are marked as slabs only when it starts.
+ */
+static bool is_started(struct ss_kernel *kernel, uint64_t pool)
+{
+    struct ss_page page;
+
+    ss_kernel_page_at(&kernel->host, pool + 2 * (uint64_t)kernel->host.page_size, &page);
+    return page.kind != SS_PAGE_OTHER;
+}
+
 void ss_find_kfence(struct ss_kernel *kernel)
 {
     struct search search = {kernel};
@@ -58,7 +68,7 @@ void ss_find_kfence(struct ss_kernel *kernel)
     if (!variable)
         return;
     if (!is_pool(&search, variable)) {
-        if (search.found.pool)
+        if (search.found.pool && is_started(kernel, search.found.pool))
             ss_note(kernel->host.log, SS_NOTE_UNREADABLE, "KFENCE's metadata cannot be read");
         return;
     }
