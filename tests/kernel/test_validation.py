@@ -33,7 +33,7 @@ def test_a_kernel_caught_at_work_has_no_findings(kernel):
         assert slabinfo_json(*source(dump(kernel, name)), "-v", status=None)["findings"] == [], name
 
 
-@pytest.mark.parametrize("kernel", [case("6.1"), case("6.12")])
+@pytest.mark.parametrize("kernel", [case("6.1"), case("6.12"), case("7.3")])
 def test_an_oops_in_kmalloc_leads_to_the_object_that_was_written_to(kernel):
     made = dump(kernel, "oops")
     for form in ("elf", "kdump"):

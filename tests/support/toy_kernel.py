@@ -49,27 +49,33 @@ PER_CPU_SIZE = 96
 
 
 class Toy(Machine):
+    structs, enumerators, btf_symbol = STRUCTS, {}, "__start_BTF"
+
     def __init__(self, arch="x86_64", page_size=4096, address_bits=48, mark="flag", keys=True,
                  found_by="note", names_variables=True, hidden=(), variables=None, **table_form):
         super().__init__(arch, page_size, address_bits)
-        self.types = Types(STRUCTS, {"PG_head": PG_HEAD, **MARKS[mark][0]})
+        self.types = Types(self.structs, {"PG_head": PG_HEAD, **MARKS[mark][0], **self.enumerators})
         self.mark = MARKS[mark][1]
         self.functions, self.variables = {"_stext": self.text}, {}
         self._add_memory_map()
         self._add_cpus()
         self._add_cache()
+        self.extend()
         for name, value in {"nr_cpu_ids": CPUS, "nr_node_ids": 1, **(variables or {})}.items():
             self.variables[name] = self.store(struct.pack("<I", value))
         self.variables["max_pfn"] = self.store(struct.pack("<Q", 2 * RAM >> self.shift))
         self.variables["high_memory"] = self.store(struct.pack("<Q", self.direct + 2 * RAM))
-        self.btf = self.variables["__start_BTF"] = self.store(self.types.btf(hidden), page_size)
-        self._add_function("btf_parse_vmlinux", "__start_BTF")
+        self.btf = self.variables[self.btf_symbol] = self.store(self.types.btf(hidden), page_size)
+        self._add_function("btf_parse_vmlinux", self.btf_symbol)
         text = self.allocate(page_size, page_size)
         self.variables["vmcoreinfo_data"] = self.store(struct.pack("<Q", self.direct + text))
         self._add_function("vmcoreinfo_append_str", "vmcoreinfo_data")
         places = self._add_kallsyms(names_variables, table_form)
         self.map_everything()
         self._announce(text, places if keys else {}, found_by)
+
+    def extend(self):
+        """Where a subclass adds what needs a symbol, or a page descriptor."""
 
     def store(self, data, align=8):
         at = self.allocate(len(data), align)
@@ -123,6 +129,13 @@ class Toy(Machine):
             f"<{CPUS + 1}Q", *(self.direct + area - template & WORD for area in self.per_cpu), 0))
         self._add_function("nr_context_switches", "runqueues", "__per_cpu_offset")
 
+    def mark_slab(self, at, address, order):
+        members = {"flags": 0, "page_type": 0xFFFFFFFF, **self.mark}
+        members["flags"] |= order << PG_HEAD
+        self.put(at, "page", **members)
+        if order:
+            self.put(at + 64, "page", compound_head=address + 1, compound_order=order)
+
     def _add_slab(self, order, free, held=False):
         """Returns its descriptor, both virtual and physical, and its first free object."""
         base = self.allocate(self.page_size << order, self.page_size << order)
@@ -133,22 +146,23 @@ class Toy(Machine):
             head = self.direct + base + 2 * slot * SIZE
         address = self.vmemmap + (base >> self.shift) * 64
         at = self.descriptors + (base - RAM >> self.shift) * 64
-        members = {"flags": 0, "page_type": 0xFFFFFFFF, **self.mark}
-        members["flags"] |= order << PG_HEAD
-        self.put(at, "page", **members, slab_cache=self.cache, objects=objects, frozen=int(held),
+        self.mark_slab(at, address, order)
+        self.put(at, "page", slab_cache=self.cache, objects=objects, frozen=int(held),
                  inuse=objects if held else objects - free, freelist=0 if held else head)
-        if order:
-            self.put(at + 64, "page", compound_head=address + 1, compound_order=order)
         self.total += objects
         self.live += objects - free
         return address, at, head
 
+    def new_cache(self):
+        return self.new("kmem_cache")
+
     def _add_cache(self):
         self.total = self.live = 0
-        node, self.cache = self.new("kmem_cache_node"), self.new("kmem_cache")
+        node = self.node = self.new("kmem_cache_node")
+        self.cache = self.new_cache()
         self.full = self._add_slab(1, free=0)
-        partial, partial_at, self.free_object = self._add_slab(0, free=5)
-        held, _, held_free = self._add_slab(0, free=3, held=True)
+        partial, partial_at, self.free_object = self.partial = self._add_slab(0, free=5)
+        held, _, held_free = self.held = self._add_slab(0, free=3, held=True)
         self.put(self.per_cpu[-1] + 32, "kmem_cache_cpu", page=held, freelist=held_free)
         self.put(partial_at, "page", lru__next=node + 8, lru__prev=node + 8)
         self.put(self.physical(node), "kmem_cache_node", nr_partial=1, partial__next=partial + 8,

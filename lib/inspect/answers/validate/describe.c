@@ -178,6 +178,8 @@ static void add_scene(json_t *into, const struct ss_scene *scene)
 
     if (has_slot)
         add_history(into, scene, slot);
+    if (finding->taken)
+        ss_put(into, "state", json_string(ss_state_name(SS_UNKNOWN)));
     if (scene->start >= scene->end)
         return;
     ss_put(into, "offset",

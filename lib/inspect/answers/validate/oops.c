@@ -94,6 +94,7 @@ static bool add_symptom(struct ss_survey *survey, struct ss_heap *heap,
     symptom->cache = cache ? cache->address : 0;
     if (cache && cache->has_link && !cache->unusable && find_link(heap, crash, cache, symptom)) {
         symptom->kind = SS_BAD_FREEPOINTER;
+        symptom->taken = true;
         snprintf(symptom->text, sizeof(symptom->text),
                  "the kernel oopsed in %.64s, following the free pointer to %#" PRIx64, frame,
                  symptom->found);

@@ -38,6 +38,7 @@ struct ss_symptom {
     /* Of a bad free pointer that the allocator has followed or copied: see links.c. */
     uint64_t written; /* the word that it was decoded from */
     uint64_t seen_at; /* where the value was found, if not at `start` */
+    bool taken;       /* the allocator had its object in hand, so the lists do not tell its state */
     bool inferred;    /* the word at `start` has been overwritten since */
     char text[160];
     struct ss_symptom *cause, *first_consequence, *next_consequence;

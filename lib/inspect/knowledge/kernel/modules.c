@@ -68,9 +68,13 @@ static void read_layout(struct layout *layout, struct ss_types *types)
     layout->name = ss_field(types, "module", "name");
     layout->kallsyms = ss_field(types, "module", "kallsyms");
     layout->own_kallsyms = ss_field(types, "module", "core_kallsyms");
-    layout->symtab = ss_field(types, "mod_kallsyms", "symtab");
-    layout->num_symtab = ss_field(types, "mod_kallsyms", "num_symtab");
-    layout->strtab = ss_field(types, "mod_kallsyms", "strtab");
+
+    /* Before Linux 4.5 the module itself has the tables' members, and those of its one area. */
+    const char *tables = layout->kallsyms.exists ? "mod_kallsyms" : "module";
+
+    layout->symtab = ss_field(types, tables, "symtab");
+    layout->num_symtab = ss_field(types, tables, "num_symtab");
+    layout->strtab = ss_field(types, tables, "strtab");
     layout->areas = ss_field(types, "module", "mem"); /* from Linux 6.4 */
     if (!layout->areas.exists) {
         area = "module_layout";
@@ -79,6 +83,11 @@ static void read_layout(struct layout *layout, struct ss_types *types)
     layout->base = ss_field(types, area, "base");
     layout->size = ss_field(types, area, "size");
     layout->area_stride = ss_sizeof(types, area);
+    if (!layout->areas.exists) {
+        layout->base = ss_field(types, "module", "module_core");
+        layout->size = ss_field(types, "module", "core_size");
+        layout->area_stride = layout->areas.size = 1;
+    }
 }
 
 /* A module that has finished loading points to the tables within itself. */
@@ -96,7 +105,7 @@ static bool heads_modules(void *arg, uint64_t head)
 
 static struct module *module_at(struct modules *self, uint64_t address)
 {
-    struct module found = {address}, **slot;
+    struct module found = {address, .tables = address}, **slot;
 
     ss_read_string(self->source, address + self->layout.name.offset, found.name,
                    sizeof(found.name));

@@ -12,6 +12,9 @@ typedef bool ss_descriptors_fn(void *arg, uint64_t first_pfn, size_t count, cons
 bool ss_kernel_each_descriptors(struct ss_host *host, size_t part, ss_descriptors_fn *visit,
                                 void *arg);
 
+/* Whether a descriptor belongs to a compound page, and is not its first. */
+bool ss_kernel_is_tail(struct ss_host *host, const void *descriptor);
+
 /*
  * Whether a descriptor heads a block of the buddy allocator. Its other pages carry no mark.
  * Returns the number of pages in the block, or 0.

@@ -146,6 +146,11 @@ bool ss_kernel_scan(struct ss_host *host, size_t part, ss_page_fn *visit, void *
     return ss_kernel_each_descriptors(host, part, scan_run, &scan);
 }
 
+bool ss_kernel_is_tail(struct ss_host *host, const void *descriptor)
+{
+    return has_mark(descriptor, ss_kernel_of(host)->page.tail);
+}
+
 uint64_t ss_kernel_free_pages(struct ss_host *host, const void *descriptor)
 {
     const struct ss_page_layout *layout = &ss_kernel_of(host)->page;
@@ -169,7 +174,10 @@ static bool read_descriptor(const struct ss_kernel *kernel, uint64_t map, uint64
             ss_read(kernel->host.source, map + (pfn + 1) * size, descriptor + size, size));
 }
 
-/* A tail has the address of its head, or from Linux 7.1 a mask that makes it from its own. */
+/*
+ * A tail has the address of its head: from Linux 4.4 plus one, which the division drops. From 7.1
+ * it may have a mask that makes that address from its own.
+ */
 static uint64_t head_of(const struct ss_kernel *kernel, uint64_t map, uint64_t pfn,
                         const uint8_t *descriptor)
 {

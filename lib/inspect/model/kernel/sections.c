@@ -4,7 +4,8 @@
 #include "model/kernel/kernel.h"
 
 enum {
-    HAS_MAP_AND_ONLINE = 2 | 4,
+    HAS_MAP = 2,
+    ONLINE = 4,           /* from Linux 4.13 */
     MAP_FLAGS = 0xfff,    /* the address in section_mem_map is aligned to a page at least */
     FEWEST_PAGE_BITS = 8, /* a section of 16 MiB in pages of 64 KiB */
     SUBSECTION_BITS = 21,
@@ -19,12 +20,15 @@ struct table {
     uint64_t section_size, per_root;
     unsigned page_bits; /* a section has 1 << page_bits pages */
     struct ss_field map;
+    bool in_image;   /* before Linux 4.15 the roots are a static array */
+    uint64_t wanted; /* the bits of a section that is in use */
 };
 
 static uint64_t section_bits(struct ss_kernel *kernel)
 {
     uint64_t bits, subsections;
 
+    /* The key came in Linux 5.13, and subsections in 5.3. */
     if (ss_vmcoreinfo_number(kernel->image.vmcoreinfo, "NUMBER(SECTION_SIZE_BITS)", &bits))
         return bits;
     if (kernel->host.source->arch->section_bits)
@@ -33,10 +37,47 @@ static uint64_t section_bits(struct ss_kernel *kernel)
     return subsections ? SUBSECTION_BITS + __builtin_ctzll(subsections) : 30;
 }
 
+/* Without VMCOREINFO, the symbol is either the array of roots or a pointer to it. */
+static bool find_roots(const struct ss_image *image, struct table *table)
+{
+    uint64_t symbol = 0, first, map;
+
+    ss_address_of(image->symbols, "mem_section", &symbol);
+    if (!ss_vmcoreinfo_number(image->vmcoreinfo, "SYMBOL(mem_section)", &table->roots)) {
+        if (!symbol || !ss_read64(image->source, symbol, &first))
+            return false;
+        /* A root leads to a section, which has flags in its low bits; a pointer to a root has none.
+         */
+        bool is_root =
+            !first || (ss_read_field(image->source, first, table->map, &map) && map & HAS_MAP);
+
+        table->roots = is_root ? symbol : first;
+    }
+    table->in_image = table->roots == symbol;
+    return true;
+}
+
+static uint64_t count_roots(const struct ss_kernel *kernel, const struct table *table)
+{
+    const struct ss_image *image = &kernel->image;
+    uint64_t highest, count;
+
+    /* It came in Linux 4.13 as an int, and is a long from 5.3, whose high half may come first. */
+    if (ss_read_variable(image, "__highest_present_section_nr", 4, &highest) &&
+        (highest || !ss_is_big_endian(image->source->swapped) ||
+         ss_read_variable(image, "__highest_present_section_nr", 8, &highest)))
+        return highest / table->per_root + 1;
+    if (ss_vmcoreinfo_number(image->vmcoreinfo, "LENGTH(mem_section)", &count))
+        return count;
+    if (!ss_read_variable(image, "max_pfn", 8, &highest))
+        return 1;
+    return (highest >> table->page_bits) / table->per_root + 1;
+}
+
 static bool find_table(struct ss_kernel *kernel, struct table *table)
 {
     const struct ss_image *image = &kernel->image;
-    uint64_t bits = section_bits(kernel), highest;
+    uint64_t bits = section_bits(kernel);
 
     if (!ss_kernel_field(kernel, "mem_section", "section_mem_map", &table->map))
         return false;
@@ -46,14 +87,12 @@ static bool find_table(struct ss_kernel *kernel, struct table *table)
     if (!table->per_root || bits > 32 || bits < kernel->page_shift + FEWEST_PAGE_BITS)
         return ss_image_lacks(image, "a usable size of memory sections", "it is damaged");
     kernel->part_pages = SS_MIN(1U << table->page_bits, (uint32_t)SS_PART_PAGES);
-    if (!ss_vmcoreinfo_number(image->vmcoreinfo, "SYMBOL(mem_section)", &table->roots) &&
-        !ss_read_variable(image, "mem_section", 8, &table->roots))
+    if (!find_roots(image, table))
         return ss_image_lacks(image, "the table of memory sections",
                               "name the kernel's vmlinux with --vmlinux");
-    table->root_count = ss_read_variable(image, "__highest_present_section_nr", 8, &highest)
-                            ? highest / table->per_root + 1
-                            : ss_vmcoreinfo_or(image->vmcoreinfo, "LENGTH(mem_section)", 1);
+    table->root_count = count_roots(kernel, table);
     table->root_count = SS_MIN(table->root_count, (uint64_t)MAX_ROOTS);
+    table->wanted = HAS_MAP | ONLINE;
     return true;
 }
 
@@ -84,7 +123,7 @@ static bool add_root(struct ss_kernel *kernel, const struct table *table, uint64
     for (uint64_t i = 0; i < table->per_root; i++) {
         uint64_t map = ss_get(table->map, sections + i * table->section_size);
 
-        if ((map & HAS_MAP_AND_ONLINE) == HAS_MAP_AND_ONLINE &&
+        if ((map & table->wanted) == table->wanted &&
             !add_section(kernel, table, root * table->per_root + i, map & ~MAP_FLAGS))
             return false;
     }
@@ -159,14 +198,26 @@ static bool guess_sections(struct ss_kernel *kernel, const struct table *table)
     return true;
 }
 
-static bool find_direct_base(struct ss_kernel *kernel, uint64_t roots)
+/* What the kernel allocated for the table lies in the direct map. */
+static uint64_t allocated_part(const struct ss_kernel *kernel, const struct table *table)
+{
+    uint64_t root = 0;
+
+    if (!table->in_image)
+        return table->roots;
+    for (uint64_t i = 0; !root && i < table->root_count; i++)
+        if (!ss_read64(kernel->host.source, table->roots + 8 * i, &root))
+            return 0;
+    return root;
+}
+
+static bool find_direct_base(struct ss_kernel *kernel, uint64_t sample)
 {
     const struct ss_image *image = &kernel->image;
     uint64_t physical, end, frames, bits;
 
-    /* The table of roots lies in the direct map. */
-    if (image->machine && ss_translate(&image->machine->paging, roots, &physical))
-        kernel->direct_base = roots - physical;
+    if (image->machine && sample && ss_translate(&image->machine->paging, sample, &physical))
+        kernel->direct_base = sample - physical;
     else if (ss_read_variable(image, "high_memory", 8, &end) &&
              ss_read_variable(image, "max_pfn", 8, &frames))
         kernel->direct_base = end - (frames << kernel->page_shift);
@@ -201,13 +252,18 @@ bool ss_read_sections(struct ss_kernel *kernel)
     struct table table;
 
     kernel->host.scan_parts = kernel->sections.count = 0;
-    if (!find_table(kernel, &table) || !find_direct_base(kernel, table.roots))
+    if (!find_table(kernel, &table) || !find_direct_base(kernel, allocated_part(kernel, &table)))
         return false;
     open_direct_map(kernel); /* in a cut dump, it may be the only way to the table */
 
     uint8_t *page = malloc(kernel->host.page_size);
     bool done = page ? read_roots(kernel, &table, page) : ss_no_memory(kernel->host.log);
 
+    /* A kernel with no section online is too old for that bit. */
+    if (done && !kernel->sections.count) {
+        table.wanted = HAS_MAP;
+        done = read_roots(kernel, &table, page);
+    }
     free(page);
     if (!done || (kernel->sections_lost && !guess_sections(kernel, &table)))
         return false;
