@@ -12,6 +12,7 @@ struct ss_elf_note;
 struct ss_image;
 struct ss_memory;
 struct ss_paging;
+struct ss_symbols;
 
 struct ss_register_set {
     const char *const *names; /* as GDB has them, in the order of NT_PRSTATUS and NT_FPREGSET */
@@ -61,7 +62,7 @@ struct ss_frame {
 
 struct ss_unwinding {
     /* Moves to the caller or the interrupted code by the chain of frames; pc 0 ends the chain. */
-    bool (*step)(const struct ss_image *image, struct ss_frame *frame);
+    bool (*step)(const struct ss_image *image, struct ss_symbols *symbols, struct ss_frame *frame);
     /* Where a task that is not on a CPU will go on. */
     bool (*task_frame)(const struct ss_image *image, uint64_t task, struct ss_frame *frame);
     const char *saved_sp; /* that task's stack pointer, as a path in task_struct */

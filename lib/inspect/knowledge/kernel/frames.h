@@ -11,6 +11,13 @@ bool ss_frame_from_registers(const struct ss_image *image, uint64_t registers,
 /* Steps over a record of the caller's frame pointer and the return address. */
 bool ss_step_over_record(const struct ss_image *image, uint64_t record, struct ss_frame *frame);
 
+static inline bool ss_is_function(struct ss_symbols *symbols, uint64_t address)
+{
+    struct ss_symbol symbol;
+
+    return ss_symbol_at(symbols, address, &symbol) && symbol.is_function;
+}
+
 /* A return address without a signature in its upper bits. */
 static inline uint64_t ss_plain_code(const struct ss_image *image, uint64_t word)
 {

@@ -60,8 +60,9 @@ static bool from_registers(struct ss_paging *paging, unsigned candidate, bool fo
     return !found && candidate < ROOTS && ss_set_levels(paging, 64 - (mode >> 16 & 63), false);
 }
 
-static bool step(const struct ss_image *image, struct ss_frame *frame)
+static bool step(const struct ss_image *image, struct ss_symbols *symbols, struct ss_frame *frame)
 {
+    (void)symbols;
     return ss_step_over_record(image, frame->fp, frame);
 }
 

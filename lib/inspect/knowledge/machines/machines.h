@@ -2,6 +2,7 @@
 #ifndef SS_KNOWLEDGE_MACHINES_MACHINES_H
 #define SS_KNOWLEDGE_MACHINES_MACHINES_H
 
+#include "base/search.h"
 #include "knowledge/kernel/frames.h"
 #include "knowledge/kernel/variables.h"
 #include "knowledge/kernel/vmcoreinfo.h"
@@ -9,7 +10,7 @@
 
 #define SS_HALVES(name) name ".low", name ".high"
 
-extern const struct ss_arch ss_x86_64, ss_arm64;
+extern const struct ss_arch ss_x86_64, ss_arm64, ss_ppc64le, ss_s390x, ss_riscv64;
 
 /* The signed number in `count` bits of an instruction, from bit `low` on. */
 static inline int64_t ss_signed_bits(uint64_t word, unsigned low, unsigned count)

@@ -101,8 +101,9 @@ static void take_note(struct ss_memory *memory, const struct ss_elf_note *note)
     memory->paging_mode = le64toh(ss_load64(note->data + QEMU_CR4));
 }
 
-static bool step(const struct ss_image *image, struct ss_frame *frame)
+static bool step(const struct ss_image *image, struct ss_symbols *symbols, struct ss_frame *frame)
 {
+    (void)symbols;
     return ss_step_over_record(image, frame->fp, frame);
 }
 

@@ -160,11 +160,11 @@ static bool step_by_search(struct ss_kernel *kernel, struct ss_frame *frame)
 /* A step counts if it leads to a function, or out of the kernel. */
 static bool step_by_chain(struct ss_kernel *kernel, struct ss_frame *frame)
 {
+    struct ss_symbols *symbols = kernel->host.symbols;
     struct ss_frame next = *frame;
-    struct ss_symbol symbol;
 
-    if (!kernel->host.source->arch->unwinding.step(&kernel->image, &next) ||
-        (next.pc && (!ss_symbol_at(kernel->host.symbols, next.pc, &symbol) || !symbol.is_function)))
+    if (!kernel->host.source->arch->unwinding.step(&kernel->image, symbols, &next) ||
+        (next.pc && !ss_is_function(symbols, next.pc)))
         return false;
     *frame = next;
     return true;
