@@ -9,8 +9,7 @@ from pathlib import Path
 
 from .cache import HERE, RecipeError, call, digest, once, sources
 from .debian import BOOKWORM, Archive, unpack
-
-TRIPLES = {"amd64": "x86_64-linux-gnu", "arm64": "aarch64-linux-gnu"}
+from .machines import MACHINES
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,10 @@ class Kernel(ABC):
     def has_debug_info(self) -> bool:
         """Debian keeps headers just as long as the debug package: without one, no test module."""
         return True
+
+    @property
+    def has_btf(self) -> bool:
+        return False
 
     @abstractmethod
     def folder(self) -> Path:
@@ -46,12 +49,17 @@ class Kernel(ABC):
         return f"\nCONFIG_{option}=y\n" in (self.folder() / "config").read_text()
 
     def module(self) -> Path:
+        patches = [HERE / "big-endian.patch"] if MACHINES[self.arch].big_endian else []
+        key = digest([*sources("module"), *(patch.read_text() for patch in patches)])
+
         def fill(folder: Path) -> None:
             shutil.copytree(HERE / "module", folder, dirs_exist_ok=True,
                             copy_function=shutil.copyfile)
             folder.chmod(0o755)
+            for patch in patches:
+                call("patch", "-i", patch, cwd=folder)
             call(*self.make(), "-j2", f"M={folder}", "modules")
-        return once(f"modules/{self.release()}-{digest(sources('module'))}", fill) / "plant.ko"
+        return once(f"modules/{self.release()}-{key}", fill) / "plant.ko"
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,7 @@ class Packaged(Kernel):
     archive: Archive
     flavour: str = "cloud-amd64"
     debug_package: bool = True
+    btf: bool = True
 
     @property
     def arch(self) -> str:
@@ -71,7 +80,11 @@ class Packaged(Kernel):
     def has_debug_info(self) -> bool:
         return self.debug_package
 
-    def _newest(self) -> str:
+    @property
+    def has_btf(self) -> bool:
+        return self.btf
+
+    def _releases(self) -> list[str]:
         stem = rf"{re.escape(self.series)}\.\d+(-\d+|\+deb[\d.]+)-{self.flavour}"
         # A new release replaces the last debug package days before its image is signed.
         usable = [re.sub("linux-(image|binary)-|unsigned-|-unsigned", "", name) for name in
@@ -82,10 +95,19 @@ class Packaged(Kernel):
         if not usable:
             raise RecipeError(f"{self.archive.suites[-1]} no longer has Linux {self.series}; "
                               "update the table in dumps/kernel/table.py")
-        return usable[-1]
+        return usable
 
     def _fetch(self, folder: Path) -> None:
-        release = self._newest()
+        """An index can name a release before the mirror has its files."""
+        *older, newest = self._releases()
+        try:
+            self._fetch_release(folder, newest)
+        except RecipeError:
+            if not (older := [release for release in older if release != newest]):
+                raise
+            self._fetch_release(folder, older[-1])
+
+    def _fetch_release(self, folder: Path, release: str) -> None:
         stem = re.escape(release)
         packages = self.archive.names(rf"linux-(image|binary|modules|base)-{stem}")
         if f"linux-image-{release}" not in packages:
@@ -95,7 +117,8 @@ class Packaged(Kernel):
             self.archive.extract(tree, *packages)
             for name in ("vmlinuz", "config") if self.debug_package else ("vmlinuz",):
                 found = [*tree.glob(f"boot/{name}-*"), *tree.glob(f"usr/lib/modules/*/{name}"),
-                         *tree.glob(f"usr/lib/modules/*/{name}.unsigned")]
+                         *tree.glob(f"usr/lib/modules/*/{name}.unsigned"),
+                         *tree.glob(f"boot/{name.replace('linuz', 'linux')}-*")]
                 shutil.copyfile(next(f for f in found if not f.is_symlink()), folder / name)
             for driver in tree.rglob("qemu_fw_cfg.ko*"):
                 data = driver.read_bytes()
@@ -129,7 +152,7 @@ class Packaged(Kernel):
 
     def make(self) -> list[str | Path]:
         tree = once(f"headers/{self.release()}", self._fetch_headers)
-        triple = TRIPLES[self.arch]
+        triple = MACHINES[self.arch].triple
         prefix: list[str] = []
         compiler = f"{triple}-gcc-12"
         if "trixie" in self.archive.suites:
@@ -143,5 +166,7 @@ class Packaged(Kernel):
 
 
 def busybox(arch: str) -> Path:
-    archive = replace(BOOKWORM, arch=arch)
-    return once(f"busybox/{arch}", lambda f: archive.extract(f, "busybox-static")) / "bin/busybox"
+    # Debian 13 is the first release for RISC-V.
+    archive = replace(Archive(("trixie",)) if arch == "riscv64" else BOOKWORM, arch=arch)
+    tree = once(f"busybox/{arch}", lambda folder: archive.extract(folder, "busybox-static"))
+    return next(tree.rglob("bin/busybox"))

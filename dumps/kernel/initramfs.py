@@ -6,13 +6,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path, PurePosixPath
 
 from .cache import HERE, call, digest, once, sources
-from .images import TRIPLES, Kernel, busybox
+from .images import Kernel, busybox
+from .machines import MACHINES
 
 
 def workload(arch: str) -> Path:
     return once(f"workload/{arch}-{digest(sources('guest'))}", lambda folder: call(
-        f"{TRIPLES[arch]}-gcc-12", "-D_GNU_SOURCE", "-O2", "-Wall", "-Wextra", "-static", "-s",
-        "-o", folder / "workload", HERE / "guest/workload.c")) / "workload"
+        f"{MACHINES[arch].triple}-gcc-12", "-D_GNU_SOURCE", "-O2", "-Wall", "-Wextra", "-static",
+        "-s", "-o", folder / "workload", HERE / "guest/workload.c")) / "workload"
 
 
 def with_libraries(programs: Iterable[Path]) -> dict[str, Path]:

@@ -13,11 +13,8 @@ from pathlib import Path
 from .cache import RecipeError
 from .images import Kernel
 from .initramfs import pack, with_libraries
+from .machines import MACHINES
 
-MACHINES = {
-    "amd64": ("qemu-system-x86_64", "pc", "qemu64", "ttyS0"),
-    "arm64": ("qemu-system-aarch64", "virt", "neoverse-n1", "ttyAMA0"),
-}
 # Emulation on a loaded host is slow enough to trip the kernel's watchdogs.
 PATIENT = ("loglevel=1 panic=-1 oops=panic no_timer_check tsc=reliable nowatchdog "
            "rcupdate.rcu_cpu_stall_suppress=1 cryptomgr.notests")
@@ -38,12 +35,16 @@ class Guest:
         self.kernel = kernel
         self.cpus = cpus
         self._files = {**with_libraries(programs), **(files or {})}
-        program, machine, cpu, console = MACHINES[kernel.arch]
-        self.command_line = f"console={console} {PATIENT} {append}".strip()
-        self._command = [program, "-machine", machine, "-cpu", cpu + cpu_features, "-accel", "tcg",
-                         "-nodefaults", "-no-reboot", "-nic", "none", "-display", "none",
-                         "-serial", "stdio", "-device", "vmcoreinfo", "-smp", f"{cpus}",
-                         "-m", f"{megabytes}", *self._nodes(megabytes), *devices,
+        machine = MACHINES[kernel.arch]
+        if machine.granule:
+            megabytes += machine.granule - megabytes % machine.granule
+        self.command_line = f"console={machine.console} {PATIENT} {append}".strip()
+        self._command = [f"qemu-system-{machine.emulator}", "-machine", machine.board,
+                         "-cpu", machine.cpu + cpu_features, "-accel", "tcg", "-nodefaults",
+                         "-no-reboot", "-nic", "none", "-display", "none", "-serial", "stdio",
+                         *(["-device", "vmcoreinfo"] if machine.takes_vmcoreinfo else []),
+                         "-smp", f"{cpus}", "-m", f"{megabytes}",
+                         *(self._nodes(megabytes) if machine.has_nodes else []), *devices,
                          "-append", self.command_line]
 
     def _nodes(self, megabytes: int) -> list[str]:

@@ -18,7 +18,7 @@ def case(kernel, *rest, in_ci=True):
 
 def knowledge_of(kernel):
     """The kinds of debug info that a kernel of the table can be read with."""
-    return ["dwarf"] * KERNELS[kernel].has_debug_info + ["btf"] * (kernel in PACKAGED)
+    return ["dwarf"] * KERNELS[kernel].has_debug_info + ["btf"] * KERNELS[kernel].has_btf
 
 
 def source(made, knowledge=None, form="elf"):

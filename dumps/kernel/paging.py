@@ -1,0 +1,24 @@
+"""Recipes that boot a kernel with other page tables than it would choose."""
+from pathlib import Path
+
+from .images import Kernel
+from .scenes import staged
+
+
+def _boot(kernel: Kernel, folder: Path, name: str, append: str, in_cpuinfo: str) -> None:
+    with staged(kernel, folder, append=append, megabytes=256, cpus=2) as stage:
+        stage.guest.run(f"grep -qi '^mmu.*{in_cpuinfo}' /proc/cpuinfo")
+        stage.plant_counts()
+        stage.dump(name, kdump=True)
+
+
+def hashed(kernel: Kernel, folder: Path) -> None:
+    _boot(kernel, folder, "hashed", "disable_radix", "hash")
+
+
+def sv39(kernel: Kernel, folder: Path) -> None:
+    _boot(kernel, folder, "sv39", "no4lvl", "sv39")
+
+
+def sv48(kernel: Kernel, folder: Path) -> None:
+    _boot(kernel, folder, "sv48", "no5lvl", "sv48")
