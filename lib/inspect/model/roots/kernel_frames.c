@@ -8,7 +8,7 @@ struct survey {
     struct ss_host *host;
     const struct ss_blocks *blocks;
     uint64_t page_bytes; /* sizeof(struct page) */
-    struct ss_field flags, refcount, head, link;
+    struct ss_field flags, refcount, link;
     uint64_t reserved, of_users; /* masks for `flags` */
 
     uint64_t free_until; /* a pfn */
@@ -29,18 +29,17 @@ static bool read_layout(struct survey *survey)
     survey->page_bytes = ss_sizeof(types, "page");
     survey->flags = ss_field(types, "page", "flags");
     survey->refcount = ss_field(types, "page", "_refcount");
+    if (!survey->refcount.exists) /* before Linux 4.7 */
+        survey->refcount = ss_field(types, "page", "_count");
     survey->link = ss_field(types, "page", "lru.next");
-    survey->head = ss_field(types, "page", "compound_head");
-    if (!survey->head.exists)
-        survey->head = ss_field(types, "page", "compound_info");
     survey->reserved = flag(types, "PG_reserved");
     survey->of_users = flag(types, "PG_lru") | flag(types, "PG_swapbacked");
-    if (survey->flags.size && survey->refcount.size && survey->link.size && survey->head.size &&
-        survey->reserved && survey->of_users)
+    if (survey->flags.size && survey->refcount.size && survey->link.size && survey->reserved &&
+        survey->of_users)
         return true;
     return ss_fail(survey->host->log,
                    "cannot search this kernel: the debug info lacks page.flags, _refcount, lru, "
-                   "compound_head, PG_reserved or PG_lru");
+                   "PG_reserved or PG_lru");
 }
 
 /* A block on a CPU's list of free pages has no mark, but its neighbours on the list agree. */
@@ -56,7 +55,7 @@ static bool is_used(struct survey *survey, uint64_t pfn, uint64_t address, const
 {
     if (pfn < survey->free_until || ss_block_around(survey->blocks, address))
         return false;
-    if (ss_get(survey->head, page) & 1)
+    if (ss_kernel_is_tail(survey->host, page))
         return survey->used;
 
     uint64_t flags = ss_get(survey->flags, page);
