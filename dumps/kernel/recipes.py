@@ -7,6 +7,7 @@ from .cache import RecipeError
 from .images import Kernel
 from .initramfs import pack, with_libraries
 from .oops import oops
+from .paging import hashed, sv39, sv48
 from .scenes import staged
 from .server import CHURN_DUMPS, server, server_tracked
 
@@ -156,6 +157,7 @@ DUMPS: dict[str, Recipe] = {
                     server),
     **dict.fromkeys(["server-tracked", "server-tracked-leaks"], server_tracked),
     **{recipe.__name__: recipe for recipe in (kfence, tags, sweep, bare, big, tenth, oops)},
+    **{recipe.__name__: recipe for recipe in (hashed, sv39, sv48)},
 }
 
 # What a recipe's dumps are made from, where that is not the test module and its scenes.
