@@ -130,7 +130,7 @@ struct search {
     struct ss_usage *usage;
     struct ss_host *host;
     uint64_t size;
-    struct ss_field head, mapping, references, type;
+    struct ss_field mapping, references, type;
 };
 
 /* kmalloc leaves a compound page with one reference, no mapping and no type. So do a few others. */
@@ -143,8 +143,8 @@ static bool find_unmarked(void *arg, uint64_t first_pfn, size_t count, const voi
         const uint8_t *page = (const uint8_t *)pages + i * search->size;
         struct ss_page block, *added;
 
-        if (!(ss_get(search->head, page + (SMALLEST_LARGE - 1) * search->size) & 1) ||
-            ss_get(search->head, page) & 1 || ss_get(search->mapping, page) ||
+        if (!ss_kernel_is_tail(host, page + (SMALLEST_LARGE - 1) * search->size) ||
+            ss_kernel_is_tail(host, page) || ss_get(search->mapping, page) ||
             ss_get(search->references, page) != 1 || ss_get(search->type, page) != UINT32_MAX)
             continue;
 
@@ -168,10 +168,9 @@ static bool find_blocks(struct ss_usage *usage, struct ss_heap *heap, uint64_t g
         .usage = usage,
         .host = host,
         .size = ss_sizeof(host->types, "page"),
-        /* Renamed in Linux 7.1. */
-        .head = ss_any_field(host->types, "page", "compound_head|compound_info"),
         .mapping = ss_field(host->types, "page", "mapping"),
-        .references = ss_field(host->types, "page", "_refcount.counter"),
+        /* Renamed in Linux 4.7. */
+        .references = ss_any_field(host->types, "page", "_refcount.counter|_count.counter"),
         .type = ss_field(host->types, "page", "_mapcount.counter"),
     };
 
