@@ -24,9 +24,9 @@ bool ss_push(json_t *array, json_t *value)
     return checked(json_array_append_new(array, value));
 }
 
-bool ss_push_front(json_t *array, json_t *value)
+bool ss_insert(json_t *array, size_t index, json_t *value)
 {
-    return checked(json_array_insert_new(array, 0, value));
+    return checked(json_array_insert_new(array, index, value));
 }
 
 bool ss_merge(json_t *object, json_t *other)
