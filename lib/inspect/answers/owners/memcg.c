@@ -24,22 +24,18 @@ struct tally {
     struct ss_table shares;
     uint64_t uncharged_objects, uncharged_bytes;
 
-    /* Before Linux 5.9 each cgroup has child caches of its own. */
-    struct ss_field child_memcg, child_root;
-    const struct ss_cache *child, *parent;
-    uint64_t memcg;
+    /* The child cache last met, as in ss_slab.child, and the index of its cgroup. */
+    uint32_t child;
+    size_t child_index;
 };
 
-static void enter_child_cache(struct tally *tally, const struct ss_cache *cache)
+static bool enter_child(struct tally *tally, uint32_t child)
 {
-    struct ss_source *source = tally->heap->source;
-    uint64_t root = 0;
+    bool known = child == tally->child;
 
-    tally->child = cache;
-    tally->memcg = 0;
-    if (ss_read_field(source, cache->address, tally->child_root, &root) && root)
-        ss_read_field(source, cache->address, tally->child_memcg, &tally->memcg);
-    tally->parent = ss_cache_at(tally->heap, root);
+    tally->child = child;
+    return known || ss_cgroup_of_child(&tally->cgroups, &tally->heap->children.at[child - 1],
+                                       &tally->child_index);
 }
 
 static bool add_object(void *arg, const struct ss_object *object)
@@ -50,24 +46,23 @@ static bool add_object(void *arg, const struct ss_object *object)
 
     if (object->state != SS_LIVE || !cache)
         return true;
-    if (tally->child_memcg.exists && tally->child != cache)
-        enter_child_cache(tally, cache);
 
     uint64_t charge = ss_extension_of(&tally->extensions, object, SS_EXTENSION_CGROUP);
+    uint32_t child = object->slab ? object->slab->child : 0;
 
-    if (!charge && !tally->memcg) {
+    if (!charge && !child) {
         tally->uncharged_objects++;
         tally->uncharged_bytes += cache->size;
         return true;
     }
-    if (charge ? !ss_cgroup_of_charge(&tally->cgroups, charge, &index)
-               : !ss_cgroup_of_memcg(&tally->cgroups, tally->memcg, &index))
+    if (charge ? !ss_cgroup_of_charge(&tally->cgroups, charge, &index) : !enter_child(tally, child))
         return false;
+    if (!charge)
+        index = tally->child_index;
 
     struct ss_cgroup *cgroup = ss_table_at(&tally->cgroups.list, index);
-    struct share *share = ss_table_get(
-        &tally->shares,
-        (struct ss_key){index, (tally->parent ? tally->parent : cache) - tally->heap->caches.at});
+    struct share *share =
+        ss_table_get(&tally->shares, (struct ss_key){index, cache - tally->heap->caches.at});
 
     if (!share)
         return ss_no_memory(tally->heap->log);
@@ -82,14 +77,23 @@ static bool add_object(void *arg, const struct ss_object *object)
 static json_t *report_cgroup(const struct tally *tally, const struct ss_cgroup *cgroup)
 {
     char path[PATH_MAX];
-    bool nameless = cgroup->key.low;
+    const char *name = cgroup->last_name;
+    bool nameless = cgroup->key.low && !name;
 
     ss_cgroup_path(&tally->cgroups, cgroup->key.high, path, sizeof(path));
-    return json_pack(
-        "{so so* so sb sI sI s[]}", "path", nameless ? json_null() : ss_json_text(path),
-        "charged_to", nameless ? ss_json_text(path) : NULL, "address",
-        ss_json_address(nameless ? cgroup->key.low : cgroup->key.high), "removed", cgroup->removed,
-        "objects", (json_int_t)cgroup->objects, "bytes", (json_int_t)cgroup->bytes, "caches");
+    if (name) {
+        size_t length = strcmp(path, "/") ? strlen(path) : 0;
+
+        snprintf(path + length, sizeof(path) - length, "/%.*s", (int)strcspn(name, ")"), name);
+    }
+    return json_pack("{so so* so sb sI sI s[]}", "path",
+                     nameless ? json_null() : ss_json_text(path), "charged_to",
+                     nameless ? ss_json_text(path) : NULL, "address",
+                     ss_json_address(name       ? 0
+                                     : nameless ? cgroup->key.low
+                                                : cgroup->key.high),
+                     "removed", cgroup->removed, "objects", (json_int_t)cgroup->objects, "bytes",
+                     (json_int_t)cgroup->bytes, "caches");
 }
 
 static int largest_share(const void *a, const void *b)
@@ -151,10 +155,9 @@ static bool build(struct ss_query *query, json_t *document)
     if (!host->is_kernel)
         return ss_fail(query->log, "only a kernel charges objects to cgroups; for a process, try "
                                    "--users");
-    tally.child_memcg = ss_field(host->types, "kmem_cache", "memcg_params.memcg");
-    tally.child_root = ss_field(host->types, "kmem_cache", "memcg_params.root_cache");
     ss_extensions_init(&tally.extensions, query->heap);
-    if (!tally.child_memcg.exists && !ss_has_extension(&tally.extensions, SS_EXTENSION_CGROUP))
+    if (!ss_field(host->types, "kmem_cache", "memcg_params").exists &&
+        !ss_has_extension(&tally.extensions, SS_EXTENSION_CGROUP))
         return ss_fail(query->log, "this kernel charges no slab objects to cgroups: its slabs have "
                                    "no obj_exts, memcg_data or obj_cgroups; try --users");
 
@@ -207,7 +210,7 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
         if (cgroup_index < limit)
             print_cgroup(out, cgroup, limit == SIZE_MAX ? limit : CACHES_SHOWN);
         if (ss_flag(cgroup, "removed")) {
-            pinned += *ss_string(cgroup, "path") != '\0';
+            pinned += *ss_string(cgroup, "path") && *ss_string(cgroup, "address");
             bytes += ss_number(cgroup, "bytes");
         }
     }

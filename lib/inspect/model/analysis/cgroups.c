@@ -19,17 +19,19 @@ static uint64_t follow(const struct ss_cgroups *cgroups, uint64_t address, struc
     return ss_follow(cgroups->heap->host, address, field);
 }
 
-static bool note_charge(struct ss_cgroups *cgroups, uint64_t obj_cgroup, size_t index)
+static bool note_key(struct ss_cgroups *cgroups, struct ss_key key, size_t index)
 {
-    if (!obj_cgroup)
-        return true;
-
-    struct charge *charge = ss_table_get(&cgroups->charges, (struct ss_key){obj_cgroup, 0});
+    struct charge *charge = ss_table_get(&cgroups->charges, key);
 
     if (!charge)
         return ss_no_memory(cgroups->heap->log);
     charge->index = index;
     return true;
+}
+
+static bool note_charge(struct ss_cgroups *cgroups, uint64_t obj_cgroup, size_t index)
+{
+    return !obj_cgroup || note_key(cgroups, (struct ss_key){obj_cgroup, 0}, index);
 }
 
 /* Later kernels have one obj_cgroup for each node. */
@@ -40,6 +42,10 @@ static bool note_own_charges(struct ss_cgroups *cgroups, uint64_t memcg, size_t 
     bool noted = note_charge(cgroups, follow(cgroups, memcg, layout->own), index) &&
                  note_charge(cgroups, follow(cgroups, memcg, layout->original), index);
 
+    if (noted && layout->handed_on.exists)
+        noted = note_key(cgroups,
+                         (struct ss_key){ss_peek(cgroups->heap->host, memcg, layout->serial), 1},
+                         index);
     for (uint32_t i = 0; noted && layout->node_own.exists && i < cgroups->heap->host->nodes; i++) {
         uint64_t node = follow(cgroups, memcg + layout->nodes.offset + 8ULL * i, info);
 
@@ -129,6 +135,29 @@ bool ss_cgroup_of_charge(struct ss_cgroups *cgroups, uint64_t obj_cgroup, size_t
     return charge || note_charge(cgroups, obj_cgroup, *index);
 }
 
+bool ss_cgroup_of_child(struct ss_cgroups *cgroups, const struct ss_child *child, size_t *index)
+{
+    const char *bracket = strchr(child->name, '(');
+    uint64_t memcg = ss_untag(cgroups->heap->host, child->memcg);
+    char *colon = NULL;
+    uint64_t serial = bracket ? strtoull(bracket + 1, &colon, 10) : 0;
+
+    if (!ss_cgroup_of_memcg(cgroups, memcg, index))
+        return false;
+    if (!cgroups->layout.handed_on.exists || !serial || *colon != ':')
+        return true;
+
+    const struct charge *own = ss_table_find(&cgroups->charges, (struct ss_key){serial, 1});
+
+    if (own)
+        *index = own->index;
+    else if (enter(cgroups, (struct ss_key){memcg, serial}, index))
+        ((struct ss_cgroup *)ss_table_at(&cgroups->list, *index))->last_name = colon + 1;
+    else
+        return false;
+    return true;
+}
+
 void ss_cgroup_path(const struct ss_cgroups *cgroups, uint64_t css, char *path, size_t size)
 {
     const struct ss_cgroup_layout *layout = &cgroups->layout;
@@ -157,6 +186,9 @@ bool ss_cgroups_init(struct ss_cgroups *cgroups, struct ss_heap *heap)
         {"mem_cgroup", "css.children.next", INTO(children), false},
         {"mem_cgroup", "css.sibling.next", INTO(sibling), false},
         {"mem_cgroup", "css.cgroup", INTO(cgroup), false},
+        {"mem_cgroup", "css.serial_nr", INTO(serial), true},
+        /* It came with the handing on of child caches, in Linux 5.3. */
+        {"kmem_cache", "memcg_params.refcnt", INTO(handed_on), true},
         {"cgroup", "kn", INTO(kn), false},
         {"kernfs_node", "name", INTO(kn_name), false},
         /* Renamed in Linux 6.15. */
