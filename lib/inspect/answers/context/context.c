@@ -5,6 +5,7 @@
 
 #include "answers/context/shared.h"
 #include "model/analysis/crash.h"
+#include "model/analysis/process_crash.h"
 #include "model/analysis/reader.h"
 #include "scope.h"
 
@@ -136,6 +137,30 @@ static void add_running_kernel(json_t *context)
         fclose(tainted);
 }
 
+static void add_process(struct ss_host *host, json_t *context)
+{
+    struct ss_process_crash crash;
+
+    if (!ss_find_process_crash(host, &crash))
+        return;
+
+    const struct ss_thread *thread = crash.thread;
+    json_t *stack = ss_json_stack(host, crash.frames + 1, crash.depth - 1),
+           *function = ss_json_symbol(host, thread->pc) ?: json_word(thread->pc),
+           *registers = json_object();
+
+    ss_push_front(stack, json_incref(function));
+    for (size_t i = 0; i < host->source->arch->registers.general; i++)
+        ss_put(registers, thread->register_names[i], json_word(thread->registers[i]));
+    ss_put(context, "crash",
+           json_pack("{so sn sb sn so sI sn so so so so si}", "message",
+                     ss_json_text(strsignal(crash.signal)), "panic", "deliberate", crash.deliberate,
+                     "time", "task", ss_json_text_or_null(crash.program), "pid",
+                     (json_int_t)thread->id, "cpu", "function", function, "address",
+                     crash.has_address ? json_word(crash.address) : json_null(), "registers",
+                     registers, "stack", stack, "signal", crash.signal));
+}
+
 static bool build(struct ss_query *query, json_t *document)
 {
     struct ss_host *host = query->heap ? query->heap->host : NULL;
@@ -147,6 +172,8 @@ static bool build(struct ss_query *query, json_t *document)
 
     if (!ss_put(document, "context", context))
         return ss_no_memory(query->log);
+    if (!is_kernel)
+        add_process(host, context);
     if (!is_kernel || (!host && !query->scope->running_kernel))
         return true;
     if (host)

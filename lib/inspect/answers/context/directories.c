@@ -103,7 +103,13 @@ static void print_kernfs(const struct ss_query *query, const json_t *document, F
     print(query, document, out, true);
 }
 
-const struct ss_view ss_dentries_view = {
-    .name = "dentries", .build = build_dentries, .print = print_dentries, .options = "limit"};
-const struct ss_view ss_kernfs_view = {
-    .name = "kernfs", .build = build_kernfs, .print = print_kernfs, .options = "limit"};
+const struct ss_view ss_dentries_view = {.name = "dentries",
+                                         .build = build_dentries,
+                                         .print = print_dentries,
+                                         .options = "limit",
+                                         .links = "example=whatis"};
+const struct ss_view ss_kernfs_view = {.name = "kernfs",
+                                       .build = build_kernfs,
+                                       .print = print_kernfs,
+                                       .options = "limit",
+                                       .links = "example=whatis"};

@@ -9,6 +9,7 @@ static const char *const pin_names[] = {
     [SS_PIN_REFERENCE] = "reference", [SS_PIN_PAGE_CACHE] = "page cache",
     [SS_PIN_PAGES] = "other pages",   [SS_PIN_SLAB] = "slab objects",
     [SS_PIN_CHILD] = "child cgroup",  [SS_PIN_NOTHING] = "nothing",
+    [SS_PIN_WRITEBACK] = "writeback",
 };
 
 struct group {
@@ -157,6 +158,10 @@ static void print_pin(FILE *out, const json_t *group)
         fputs("nothing: about to be freed\n", out);
     else if (!strcmp(pin, "child cgroup"))
         fputs("a dying child\n", out);
+    else if (!strcmp(pin, "writeback"))
+        fprintf(out, "the writeback state of cached inodes%s%s\n",
+                *ss_string(group, "example_path") ? ", such as " : "",
+                ss_string(group, "example_path"));
     else if (*ss_string(group, "example_path"))
         fprintf(out, "%s of %s, such as %s (%s)\n", SS_BYTES(ss_number(group, "pinned_bytes")), pin,
                 ss_string(group, "example_path"), system);
@@ -183,5 +188,8 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     ss_print_more_groups(out, dying);
 }
 
-const struct ss_view ss_dying_view = {
-    .name = "dying", .build = build, .print = print, .options = "limit"};
+const struct ss_view ss_dying_view = {.name = "dying",
+                                      .build = build,
+                                      .print = print,
+                                      .options = "limit",
+                                      .links = "memcg=whatis cgroup=whatis"};

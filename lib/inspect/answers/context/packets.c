@@ -95,5 +95,8 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     ss_print_more_groups(out, packets);
 }
 
-const struct ss_view ss_packets_view = {
-    .name = "packets", .build = build, .print = print, .options = "limit"};
+const struct ss_view ss_packets_view = {.name = "packets",
+                                        .build = build,
+                                        .print = print,
+                                        .options = "limit",
+                                        .links = "example=whatis"};

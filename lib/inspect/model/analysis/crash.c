@@ -22,7 +22,7 @@ static const char *const headlines[] = {
     "BUG: kernel NULL", "BUG: Kernel NULL", "BUG: unable to", "BUG: Unable to",
     "Unable to handle", "kernel BUG at",    "Kernel BUG at",  NULL};
 static const char *const ends[] = {
-    "---[ end", "</TASK>", "RIP: 0033:", "Kernel Offset:", "Last Break", NULL};
+    "---[ end", "</TASK>", "RIP: 0033:", "Kernel Offset:", "Last Break", "RIP  [<", NULL};
 static const char *const consequences[] = {"Fatal exception", "Attempted to kill", "Oops", "Aiee",
                                            NULL};
 static const char *const requests[] = {"sysrq triggered", NULL};
@@ -84,7 +84,8 @@ static void read_frame(const char *text, struct ss_crash *crash)
     const char *plus = strstr(text, "+0x"), *name = plus;
     const char *slash = plus ? plus + 3 + strspn(plus + 3, HEX) : "";
 
-    if (!starts_with(slash, "/0x") || strstr(text, "? ") || crash->depth == SS_MAX_FRAMES)
+    if (!starts_with(slash, "/0x") || strstr(text, "? ") || strstr(text, "(unreliable)") ||
+        crash->depth == SS_MAX_FRAMES)
         return;
     while (name > text && (isalnum((unsigned char)name[-1]) || strchr("_.$", name[-1])))
         name--;

@@ -2,9 +2,9 @@
  * One pass counts names by their parent. Only then are paths read, once for each parent, and like
  * directories merged.
  *
- * A directory's first share takes any name, and its pattern widens to cover them. Further shares,
- * each for one pattern, are granted as the directory grows. So a flood soon has a share of its own,
- * and a million different names do not cost a million shares.
+ * Each pattern with a star has a share of its directory: a few at once, and more as it grows. All
+ * other names go to the directory's first share, whose pattern widens to cover them. So a flood
+ * soon has a share of its own, and a million different names do not cost a million shares.
  */
 #include "model/analysis/directories.h"
 
@@ -13,9 +13,10 @@
 #include "model/analysis/pattern.h"
 
 enum {
+    FREE_SHARES = 8,
     NAMES_FOR_A_SHARE = 32,
     MAX_SHARES_OF_ONE = 256,
-    MAX_SHARES = 1 << 19,
+    MAX_SHARES = 1 << 20,
     NO_DIRECTORY = 1, /* in a parent: the rest of the word is a superblock */
     KERNFS_TYPES = 0xf,
     KERNFS_DIRECTORY = 1,
@@ -45,15 +46,18 @@ static struct share *share_for(struct tally *tally, struct ss_key key, const cha
         key.high = NO_DIRECTORY;
     if (!first && !(first = ss_table_get(&tally->shares, key)))
         return NULL;
-    if (!first->names++)
-        memcpy(first->pattern, pattern, SS_MAX_PATTERN);
-    if (!strcmp(first->pattern, pattern))
-        return first;
+    first->names++;
+
+    /* In a directory no name comes twice. Sockets and the like, which are in none, share theirs. */
+    bool can_recur = key.high & NO_DIRECTORY || strchr(pattern, '*');
+
     key.low |= ss_hash_text(0, pattern) << 2 | 2;
-    if ((own = ss_table_find(&tally->shares, key)))
+    if (can_recur && (own = ss_table_find(&tally->shares, key)))
         return own;
-    if (first->shares >= SS_MIN(first->names / NAMES_FOR_A_SHARE, (uint32_t)MAX_SHARES_OF_ONE) ||
-        tally->shares.count >= MAX_SHARES) {
+    if (!can_recur || first->shares >= FREE_SHARES + first->names / NAMES_FOR_A_SHARE ||
+        first->shares >= MAX_SHARES_OF_ONE || tally->shares.count >= MAX_SHARES) {
+        if (!first->objects)
+            memcpy(first->pattern, pattern, SS_MAX_PATTERN);
         ss_widen_pattern(first->pattern, SS_MAX_PATTERN, pattern);
         return first;
     }
@@ -213,6 +217,8 @@ static bool merge_shares(struct tally *tally)
         if (i % 1024 == 0 &&
             !ss_progress(paths->heap->log, "reading paths", i, tally->shares.count))
             return false;
+        if (!share->objects)
+            continue;
         if (parent != placed && parent & NO_DIRECTORY)
             ss_super_place(paths, parent - NO_DIRECTORY, &place);
         else if (parent != placed)

@@ -112,11 +112,11 @@ static bool list_dying(struct search *search)
 }
 
 /* A vote that finds the majority's file, if there is one, in one pass. */
-static void vote(struct ss_dying_cgroup *one, uint64_t inode)
+static void vote(struct ss_dying_cgroup *one, uint64_t mapping)
 {
     if (!one->votes)
-        one->inode = inode;
-    one->votes += one->inode == inode ? 1 : -1;
+        one->mapping = mapping;
+    one->votes += one->mapping == mapping ? 1 : -1;
 }
 
 static bool add_pages(void *arg, uint64_t first_pfn, size_t count, const void *pages)
@@ -152,17 +152,49 @@ static bool add_pages(void *arg, uint64_t first_pfn, size_t count, const void *p
 static void add_slabs(struct search *search)
 {
     const struct ss_heap *heap = search->dying->cgroups.heap;
-    struct ss_field owner = ss_field(heap->host->types, "kmem_cache", "memcg_params.memcg");
-    struct ss_field cache = ss_field(heap->host->types, heap->host->slab_type, "slab_cache");
 
-    for (size_t i = 0; owner.exists && i < heap->slabs.count; i++) {
-        const struct ss_slab *slab = &heap->slabs.at[i];
+    ss_vec_each(slab, &heap->slabs) {
         uint64_t memcg =
-            ss_follow(heap->host, ss_follow(heap->host, slab->descriptor, cache), owner);
-        struct ss_dying_cgroup *one = ss_table_find(&search->dying->list, (struct ss_key){memcg});
+            slab->child ? ss_untag(heap->host, heap->children.at[slab->child - 1].memcg) : 0;
+        struct ss_dying_cgroup *one =
+            memcg ? ss_table_find(&search->dying->list, (struct ss_key){memcg}) : NULL;
 
         if (one)
             one->slab_bytes += ss_slab_bytes(heap, slab);
+    }
+}
+
+/* The list of those whose cgroup is gone came with Linux 5.14. */
+static void add_writebacks(struct search *search)
+{
+    static const char *const inode_lists[] = {"b_attached", "b_dirty", "b_dirty_time"};
+    struct ss_host *host = search->host;
+    uint64_t head = ss_global(host, "offline_cgwbs");
+    ss_type_id type = head ? ss_any_type(host->types, "bdi_writeback") : 0;
+    struct ss_field owner = ss_field_in(host->types, type, "memcg_css"),
+                    lists[SS_COUNT(inode_lists)],
+                    link = ss_any_field(host->types, "inode", "i_io_list");
+    struct ss_list_walk walk = ss_list_start(
+        host->source, head, ss_field_in(host->types, type, "offline_node"), MAX_CGROUPS);
+
+    for (size_t i = 0; i < SS_COUNT(lists); i++)
+        lists[i] = ss_field_in(host->types, type, inode_lists[i]);
+    for (uint64_t writeback; ss_list_next(&walk, &writeback);) {
+        struct ss_dying_cgroup *one =
+            ss_table_find(&search->dying->list, (struct ss_key){ss_follow(host, writeback, owner)});
+
+        if (!one)
+            continue;
+        one->writeback = writeback;
+        one->bytes += ss_bytes_around(search->dying->cgroups.heap, writeback);
+        for (size_t i = 0; i < SS_COUNT(lists) && !one->inode; i++) {
+            struct ss_list_walk inodes =
+                ss_list_start(host->source, writeback + lists[i].offset, link, lists[i].exists);
+            uint64_t inode;
+
+            if (ss_list_next(&inodes, &inode))
+                one->inode = inode;
+        }
     }
 }
 
@@ -173,10 +205,10 @@ static void decide_pins(struct search *search)
     for (size_t i = 0; i < list->count; i++) {
         struct ss_dying_cgroup *one = ss_table_at(list, i);
 
-        one->inode = ss_follow(search->host, one->inode, search->inode);
         one->pin = one->file_bytes    ? SS_PIN_PAGE_CACHE
                    : one->slab_bytes  ? SS_PIN_SLAB
                    : one->other_bytes ? SS_PIN_PAGES
+                   : one->writeback   ? SS_PIN_WRITEBACK
                    : one->references  ? SS_PIN_REFERENCE
                                       : SS_PIN_NOTHING;
     }
@@ -244,7 +276,14 @@ bool ss_find_dying(struct ss_dying *dying, struct ss_heap *heap)
         if (!ss_progress(heap->log, "reading charged pages", part, host->scan_parts) ||
             !ss_kernel_each_descriptors(host, part, add_pages, &search))
             return false;
+    for (size_t i = 0; i < dying->list.count; i++) {
+        struct ss_dying_cgroup *one = ss_table_at(&dying->list, i);
+
+        one->inode = ss_follow(host, one->mapping, search.inode);
+    }
     add_slabs(&search);
+    if (dying->list.count)
+        add_writebacks(&search);
     decide_pins(&search);
     return true;
 }

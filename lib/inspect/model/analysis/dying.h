@@ -9,6 +9,7 @@ enum ss_pin {
     SS_PIN_PAGE_CACHE,
     SS_PIN_PAGES,
     SS_PIN_SLAB,
+    SS_PIN_WRITEBACK, /* inodes that it wrote to are still attached to its bdi_writeback */
     SS_PIN_CHILD,
     SS_PIN_NOTHING,
 };
@@ -19,7 +20,9 @@ struct ss_dying_cgroup {
     uint64_t references;
     uint64_t bytes; /* of its own structures, the per-CPU ones too */
     uint64_t file_bytes, other_bytes, slab_bytes;
-    uint64_t inode, votes; /* the file that has most of its page cache, if any has */
+    uint64_t mapping, votes;
+    uint64_t inode; /* a file that pins it: the one with most of its page cache, if any */
+    uint64_t writeback;
     enum ss_pin pin;
 };
 

@@ -3,14 +3,14 @@
 #include <stdio.h>
 
 #include "knowledge/kernel/list.h"
-#include "model/analysis/pattern.h"
 
 enum {
     MAX_PACKET = 1024, /* the struct */
     MAX_BUFFER = 1 << 28,
     MAX_DEVICES = 1 << 16,
-    MAX_GROUPS = 1 << 18,
+    MAX_KNOWN_DEVICES = 1 << 18,
     MAX_SPARES = 1024,
+    MAX_QUEUED = 1 << 22,
     ETHER_IPV4 = 0x0800,
     ETHER_ARP = 0x0806,
     ETHER_IPV6 = 0x86dd,
@@ -30,9 +30,15 @@ struct device {
     char name[16];
 };
 
+struct queued {
+    struct ss_key key; /* an sk_buff */
+    uint64_t socket;
+};
+
 #define INTO(member) offsetof(struct ss_packet_layout, member)
 
 static const struct ss_layout_row rows[] = {
+    {"sk_buff", "prev", INTO(previous)},
     {"sk_buff", "dev", INTO(device)},
     {"sk_buff", "sk", INTO(socket)},
     {"sk_buff", "skb_iif", INTO(index)},
@@ -53,6 +59,7 @@ static const struct ss_layout_row rows[] = {
     {"sock_common", "skc_num", INTO(own_port)},
     {"sock_common", "skc_dport", INTO(peer_port)},
     {"proto", "name", INTO(family_name)},
+    {"proto", "slab", INTO(family_cache)},
 };
 
 static uint16_t network_order(const uint8_t *bytes)
@@ -79,7 +86,7 @@ static void list_devices(struct ss_packets *packets, uint64_t net)
         ss_list_start(host->source, net + layout->devices.offset, layout->device_link, MAX_DEVICES);
 
     if (!net || ss_table_find(&packets->devices, (struct ss_key){net, 1ULL << 32}) ||
-        packets->devices.count > MAX_GROUPS ||
+        packets->devices.count > MAX_KNOWN_DEVICES ||
         !ss_table_get(&packets->devices, (struct ss_key){net, 1ULL << 32}))
         return;
     for (uint64_t at; ss_list_next(&walk, &at);) {
@@ -91,8 +98,53 @@ static void list_devices(struct ss_packets *packets, uint64_t net)
     }
 }
 
+/* The socket around an address: its protocol names the cache that it lies in. */
+static uint64_t socket_around(const struct ss_packets *packets, uint64_t address)
+{
+    const struct ss_heap *heap = packets->heap;
+    const struct ss_slab *slab = ss_slab_around(heap, address);
+    uint32_t slot;
+
+    if (!slab || !ss_slot_around(ss_cache_of(heap, slab), slab, address, &slot))
+        return 0;
+
+    uint64_t socket = ss_object_at(ss_cache_of(heap, slab), slab, slot),
+             family = ss_follow(heap->host, socket, packets->layout.family);
+
+    return ss_follow(heap->host, family, packets->layout.family_cache) ==
+                   ss_cache_of(heap, slab)->address
+               ? socket
+               : 0;
+}
+
+/*
+ * A queued UDP packet does not point to its socket, but its list leads there. What is passed on the
+ * way is remembered, so that a queue is walked once.
+ */
+static uint64_t socket_of_queue(struct ss_packets *packets, uint64_t packet)
+{
+    const struct ss_heap *heap = packets->heap;
+    struct ss_table *passed = &packets->queued;
+    const struct queued *known = NULL;
+    size_t first = passed->count;
+    uint64_t socket = 0;
+
+    while (!socket && ss_slab_around(heap, packet) && passed->count < MAX_QUEUED &&
+           !(known = ss_table_find(passed, (struct ss_key){packet})) &&
+           ss_table_get(passed, (struct ss_key){packet})) {
+        packet = ss_follow(heap->host, packet, packets->layout.previous);
+        socket = socket_around(packets, packet);
+    }
+    if (known)
+        socket = known->socket;
+    while (first < passed->count)
+        ((struct queued *)ss_table_at(passed, first++))->socket = socket;
+    return socket;
+}
+
 /* In a socket's queue `dev` is cleared or reused, and only the index is left. */
-static void name_device(struct ss_packets *packets, const uint8_t *bytes, struct ss_packet *packet)
+static void name_device(struct ss_packets *packets, const uint8_t *bytes, uint64_t socket,
+                        struct ss_packet *packet)
 {
     const struct ss_packet_layout *layout = &packets->layout;
     const struct ss_host *host = packets->heap->host;
@@ -101,11 +153,11 @@ static void name_device(struct ss_packets *packets, const uint8_t *bytes, struct
     struct device *device = ss_table_find(&packets->devices, (struct ss_key){at});
 
     if (!device && at && at % 8 == 0 && (int32_t)ss_peek(host, at, layout->device_index) > 0 &&
-        packets->devices.count <= MAX_GROUPS &&
+        packets->devices.count <= MAX_KNOWN_DEVICES &&
         (device = ss_table_get(&packets->devices, (struct ss_key){at})))
         read_word(host, at + layout->device_name.offset, device->name, sizeof(device->name));
-    if ((!device || !*device->name) && index && packet->has_socket) {
-        uint64_t net = ss_follow(host, ss_untag(host, ss_get(layout->socket, bytes)), layout->net);
+    if ((!device || !*device->name) && index && socket) {
+        uint64_t net = ss_follow(host, socket, layout->net);
 
         list_devices(packets, net = net ?: packets->first_net);
         device = ss_table_find(&packets->devices, (struct ss_key){net, 1ULL << 32 | index});
@@ -138,13 +190,12 @@ static void read_ip(const uint8_t *header, bool v6, struct ss_packet *packet)
 }
 
 /* A packet that is yet to be sent has no headers, but its socket knows. */
-static void name_protocol(struct ss_packets *packets, const uint8_t *bytes,
+static void name_protocol(struct ss_packets *packets, const uint8_t *bytes, uint64_t socket,
                           struct ss_packet *packet)
 {
     const struct ss_packet_layout *layout = &packets->layout;
     const struct ss_host *host = packets->heap->host;
-    uint64_t socket = ss_untag(host, ss_get(layout->socket, bytes)),
-             family = ss_follow(host, socket, layout->family), at = ss_get(layout->network, bytes);
+    uint64_t family = ss_follow(host, socket, layout->family), at = ss_get(layout->network, bytes);
     uint16_t ether = network_order(bytes + layout->protocol.offset);
     uint8_t header[LONGEST_HEADER];
 
@@ -166,8 +217,8 @@ static void name_protocol(struct ss_packets *packets, const uint8_t *bytes,
     }
 }
 
-static bool describe(struct ss_packets *packets, uint64_t address, const uint8_t *bytes,
-                     struct ss_packet *packet)
+bool ss_decode_packet(struct ss_packets *packets, uint64_t address, const uint8_t *bytes,
+                      struct ss_packet *packet)
 {
     const struct ss_packet_layout *layout = &packets->layout;
     const struct ss_heap *heap = packets->heap;
@@ -179,15 +230,20 @@ static bool describe(struct ss_packets *packets, uint64_t address, const uint8_t
         ss_untag(heap->host, ss_get(layout->data, bytes)) - head > end ||
         ss_table_find(&packets->spares, (struct ss_key){address}))
         return false;
+
+    uint64_t socket = ss_untag(heap->host, ss_get(layout->socket, bytes));
+
+    if (!socket && ss_get(layout->previous, bytes))
+        socket = socket_of_queue(packets, address);
     if (ss_get(layout->cloned, bytes))
         sharers = ss_peek(heap->host, head + end, layout->data_references) & 0xffff;
     *packet = (struct ss_packet){
-        .has_socket = ss_get(layout->socket, bytes),
+        .has_socket = socket,
         .head_bytes = ss_bytes_around(heap, address) ?: packets->size,
         .data_bytes =
             ((ss_bytes_around(heap, head) ?: end + packets->shared_size) + paged) / (sharers ?: 1)};
-    name_device(packets, bytes, packet);
-    name_protocol(packets, bytes, packet);
+    name_device(packets, bytes, socket, packet);
+    name_protocol(packets, bytes, socket, packet);
     return true;
 }
 
@@ -196,71 +252,7 @@ bool ss_describe_packet(struct ss_packets *packets, uint64_t address, struct ss_
     uint8_t bytes[MAX_PACKET];
 
     return ss_read(packets->heap->source, address, bytes, packets->size) &&
-           describe(packets, address, bytes, packet);
-}
-
-static bool add_packet(struct ss_packets *packets, uint64_t address, struct ss_packet packet)
-{
-    if (packets->groups.count >= MAX_GROUPS)
-        packet =
-            (struct ss_packet){.head_bytes = packet.head_bytes, .data_bytes = packet.data_bytes};
-
-    struct ss_packet_group *group =
-        ss_table_get(&packets->groups,
-                     (struct ss_key){ss_hash_text(ss_hash_text(0, packet.device), packet.protocol),
-                                     packet.port << 1 | packet.has_socket});
-
-    if (!group)
-        return ss_no_memory(packets->heap->log);
-    if (!group->objects++)
-        group->example = address;
-    packet.head_bytes += group->sum.head_bytes;
-    packet.data_bytes += group->sum.data_bytes;
-    group->sum = packet;
-    return true;
-}
-
-static bool add_live(void *arg, uint64_t address, const uint8_t *bytes)
-{
-    struct ss_packet packet;
-
-    return !describe(arg, address, bytes, &packet) || add_packet(arg, address, packet);
-}
-
-static int largest_first(const void *a, const void *b)
-{
-    const struct ss_packet_group *x = a, *y = b;
-    int order =
-        SS_COMPARE(y->sum.head_bytes + y->sum.data_bytes, x->sum.head_bytes + x->sum.data_bytes);
-
-    return order ? order : SS_COMPARE(x->example, y->example);
-}
-
-bool ss_count_packets(struct ss_packets *packets, const uint64_t *addresses, size_t count)
-{
-    struct ss_packet packet;
-
-    for (size_t i = 0; i < count; i++)
-        if (ss_describe_packet(packets, addresses[i], &packet) &&
-            !add_packet(packets, addresses[i], packet))
-            return false;
-    ss_table_sort(&packets->groups, largest_first);
-    return true;
-}
-
-bool ss_count_all_packets(struct ss_packets *packets)
-{
-    struct ss_heap *heap = packets->heap;
-    const struct ss_cache *plain = ss_cache_for(heap, "skbuff_head_cache", packets->size),
-                          *paired = ss_cache_for(heap, "skbuff_fclone_cache", packets->size);
-
-    if (!plain)
-        return ss_fail(heap->log, "this kernel has no cache skbuff_head_cache");
-    /* A pair is one packet and room for its clone, so the first of the two stands for it. */
-    return ss_each_live(heap, plain, "reading packets", add_live, packets) &&
-           ss_each_live(heap, paired == plain ? NULL : paired, "reading packets", add_live,
-                        packets) &&
-           ss_count_packets(packets, NULL, 0);
+           ss_decode_packet(packets, address, bytes, packet);
 }
 
 static bool find_spares(struct ss_packets *packets)
@@ -292,6 +284,7 @@ bool ss_packets_init(struct ss_packets *packets, struct ss_heap *heap)
 
     *packets = (struct ss_packets){.heap = heap,
                                    .devices = {.item_size = sizeof(struct device)},
+                                   .queued = {.item_size = sizeof(struct queued)},
                                    .spares = {.item_size = sizeof(struct ss_key)},
                                    .groups = {.item_size = sizeof(struct ss_packet_group)}};
     if (!ss_fill_layout(host, &packets->layout, rows, SS_COUNT(rows),
@@ -309,5 +302,6 @@ void ss_packets_deinit(struct ss_packets *packets)
 {
     ss_table_deinit(&packets->devices);
     ss_table_deinit(&packets->spares);
+    ss_table_deinit(&packets->queued);
     ss_table_deinit(&packets->groups);
 }

@@ -6,10 +6,10 @@
 #include "model/analysis/reader.h"
 
 struct ss_packet {
-    char device[16];   /* target text; "" if it has none */
-    char protocol[32]; /* "UDP", "TCPv6", "ARP", or its socket's, as "UNIX"; "" if unknown */
-    uint16_t port;     /* the lower of the two, which is the service's as a rule; or 0 */
-    bool has_socket;
+    char device[16];     /* target text; "" if it has none */
+    char protocol[32];   /* "UDP", "TCPv6", "ARP", or its socket's, as "UNIX"; "" if unknown */
+    uint16_t port;       /* the lower of the two, which is the service's as a rule; or 0 */
+    bool has_socket;     /* it belongs to one, or waits in the queue of one */
     uint64_t head_bytes; /* the sk_buff itself */
     uint64_t data_bytes; /* its buffer and pages; clones share them evenly */
 };
@@ -25,10 +25,10 @@ struct ss_packets {
     struct ss_packet_layout {
         struct ss_field device, socket, index, protocol, network, head, data, end, paged, cloned;
         struct ss_field data_references, device_name, device_index, device_link, devices;
-        struct ss_field net, family, family_name, own_port, peer_port;
+        struct ss_field net, family, family_name, own_port, peer_port, previous, family_cache;
     } layout;
     uint64_t size, shared_size, first_net;
-    struct ss_table devices, spares;
+    struct ss_table devices, spares, queued;
     struct ss_table groups; /* struct ss_packet_group */
 };
 
@@ -38,6 +38,9 @@ void ss_packets_deinit(struct ss_packets *packets);
 
 /* False if what lies there is unreadable or no sk_buff in use. */
 bool ss_describe_packet(struct ss_packets *packets, uint64_t address, struct ss_packet *packet);
+/* The same with a copy of it at hand. */
+bool ss_decode_packet(struct ss_packets *packets, uint64_t address, const uint8_t *bytes,
+                      struct ss_packet *packet);
 
 /* Each fills `groups`, the largest first: with the sk_buffs given, or with all live ones. */
 bool ss_count_packets(struct ss_packets *packets, const uint64_t *addresses, size_t count);
