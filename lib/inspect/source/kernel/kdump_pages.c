@@ -5,7 +5,7 @@
 #include "source/kernel/page_store.h"
 
 enum {
-    RECENT_PAGES = 61,
+    RECENT_PAGES = 16,
     MOST_SEEN_BITS = 1 << 28,
 };
 
