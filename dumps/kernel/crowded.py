@@ -23,7 +23,7 @@ def peers() -> System:
     return Archive(("sid",)).system("sid-dump-tools", "crash", "python3-drgn", "makedumpfile")
 
 
-def _put_segments_first(elf: Path) -> None:
+def put_segments_first(elf: Path) -> None:
     """makedumpfile takes the program headers to follow the ELF header. QEMU 7.2 has sections there.
     """
     with elf.open("r+b") as file:
@@ -51,7 +51,7 @@ def _boot(folder: Path) -> None:
         stage.truth["files"] -= len(range(0, FILES, REMOVE_STEP))
         stage.dump("fragmented")
     for state in STATES:
-        _put_segments_first(folder / f"{state}.elf")
+        put_segments_first(folder / f"{state}.elf")
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,11 @@ import os
 import re
 import resource
 import struct
+from pathlib import Path
 
 import pytest
 
-from support import SLABINFO, cache_named, need, run, slabinfo, slabinfo_json
+from support import SLABINFO, cache_named, compile_program, need, run, slabinfo, slabinfo_json
 from support.dump_formats import FORMATS, flattened
 from support.toy_kernel import Toy
 from support.vast_kernel import Vast
@@ -41,6 +42,16 @@ def test_16_gigabytes_are_counted_and_validated_in_256_megabytes(vast, tmp_path,
     toy = cache_named(document, "toy")
     assert (toy["live_objects"], toy["total_objects"]) == (machine.live, machine.total)
     assert toy["exact"] and document["complete"] and not document["findings"]
+
+
+@pytest.mark.parametrize("cap", [None, cap_memory])
+def test_on_a_host_with_many_cores(vast, cap):
+    machine, folder = vast
+    library = compile_program(Path(__file__).with_name("many_cores.c"), flags=["-shared", "-fPIC"],
+                              libs=())
+    document = slabinfo_json("--core", folder / "kdump", "-v", env={"LD_PRELOAD": str(library)},
+                             preexec_fn=cap)
+    assert cache_named(document, "toy")["live_objects"] == machine.live and document["complete"]
 
 
 def test_a_quick_count_of_a_large_dump(vast):
