@@ -32,11 +32,13 @@ struct part {
 
 struct scan {
     struct ss_heap *heap;
-    pthread_mutex_t lock;   /* for the rest, and the heap's arrays */
-    struct part **finished; /* by number; they wait here for those before them */
+    pthread_rwlock_t copying; /* read to copy into ss_heap.slabs, written to move it */
+    pthread_mutex_t lock;     /* for the rest, and the heap's arrays */
+    struct part **finished;   /* by number; they wait here for those before them */
     size_t joined;
     struct part *spares;
     SS_VEC(struct orphan) orphans;
+    uint64_t last_base;
     bool in_order;
 };
 
@@ -125,8 +127,9 @@ static void destroy_part(struct part *part)
 }
 
 /* Slabs are known by 32-bit indices. */
-static bool make_room(struct ss_heap *heap, size_t more)
+static bool make_room(struct scan *scan, size_t more)
 {
+    struct ss_heap *heap = scan->heap;
     size_t needed = heap->slabs.count + more + 1;
 
     if (needed <= heap->slabs.room)
@@ -134,28 +137,45 @@ static bool make_room(struct ss_heap *heap, size_t more)
 
     /* Address space is free until it is used, and few large steps keep the huge pages whole. */
     size_t room = needed < FEW_SLABS ? 8 * needed : needed + needed / 2;
+
+    pthread_rwlock_wrlock(&scan->copying);
+
     struct ss_slab *larger =
         needed < INT32_MAX ? reallocarray(heap->slabs.at, room, sizeof(*larger)) : NULL;
 
-    if (!larger)
-        return ss_no_memory(heap->log);
-    ss_prefer_huge_pages(larger, room * sizeof(*larger));
-    heap->slabs.at = larger;
-    heap->slabs.room = room;
-    return true;
+    if (larger) {
+        ss_prefer_huge_pages(larger, room * sizeof(*larger));
+        heap->slabs.at = larger;
+        heap->slabs.room = room;
+    }
+    pthread_rwlock_unlock(&scan->copying);
+    return larger || ss_no_memory(heap->log);
+}
+
+/* The lock is dropped meanwhile: with many cores, this copy's page faults would hold all up. */
+static void copy_slabs(struct scan *scan, const struct part *part)
+{
+    struct ss_slab *place = scan->heap->slabs.at + scan->heap->slabs.count;
+
+    if (!part->slabs.count)
+        return;
+    scan->heap->slabs.count += part->slabs.count;
+    pthread_rwlock_rdlock(&scan->copying);
+    pthread_mutex_unlock(&scan->lock);
+    memcpy(place, part->slabs.at, part->slabs.count * sizeof(*place));
+    pthread_rwlock_unlock(&scan->copying);
+    pthread_mutex_lock(&scan->lock);
 }
 
 static bool join(struct scan *scan, const struct part *part)
 {
     struct ss_heap *heap = scan->heap;
 
-    if (!make_room(heap, part->slabs.count))
+    if (!make_room(scan, part->slabs.count))
         return false;
     ss_vec_each(slab, &part->slabs) {
-        struct ss_slab *kept = &heap->slabs.at[heap->slabs.count++];
-
-        *kept = *slab;
-        scan->in_order &= kept == heap->slabs.at || kept[-1].base <= kept->base;
+        scan->in_order &= scan->last_base <= slab->base;
+        scan->last_base = slab->base;
     }
     ss_vec_each(large, &part->large) {
         struct ss_page *kept = ss_vec_add(&heap->large);
@@ -171,6 +191,7 @@ static bool join(struct scan *scan, const struct part *part)
             return ss_no_memory(heap->log);
         *kept = *orphan;
     }
+    copy_slabs(scan, part);
     return true;
 }
 
@@ -201,8 +222,8 @@ static bool scan_part(void *arg, size_t piece, unsigned worker)
     pthread_mutex_lock(&scan->lock);
     scan->finished[piece] = part;
     while (done && (part = scan->finished[scan->joined])) {
-        done = join(scan, part);
         scan->finished[scan->joined++] = NULL;
+        done = join(scan, part);
         part->next_spare = scan->spares;
         scan->spares = part;
     }
@@ -258,7 +279,7 @@ static bool finish(struct scan *scan)
     struct ss_heap *heap = scan->heap;
     size_t scanned = heap->slabs.count;
 
-    if (!make_room(heap, scan->orphans.count))
+    if (!make_room(scan, scan->orphans.count))
         return false;
     ss_vec_each(orphan, &scan->orphans)
         place_orphan(heap, orphan);
@@ -351,8 +372,8 @@ static void find_links(struct ss_heap *heap)
 bool ss_scan_slabs(struct ss_heap *heap)
 {
     size_t count = heap->host->scan_parts;
-    struct scan scan = {heap, PTHREAD_MUTEX_INITIALIZER, calloc(count + 1, sizeof(struct part *)),
-                        .in_order = true};
+    struct scan scan = {heap, PTHREAD_RWLOCK_INITIALIZER, PTHREAD_MUTEX_INITIALIZER,
+                        calloc(count + 1, sizeof(struct part *)), .in_order = true};
 
     if (!scan.finished)
         return ss_no_memory(heap->log);
