@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from measure import SLABINFO, SOURCE, Command, Cost, best, chill, overhead, run, warm
-
-sys.path.insert(0, str(SOURCE / "dumps"))
+SOURCE = Path(__file__).resolve().parents[2]
+sys.path[:0] = [str(SOURCE / "dumps"), str(SOURCE / "bench")]
 from kernel.crowded import FORMATS, KERNEL, STATES, Crowded, peers  # noqa: E402
-from limit import Limit  # noqa: E402
+from race.limit import Limit  # noqa: E402
+from race.measure import SLABINFO, Command, Cost, best, chill, overhead, run, warm  # noqa: E402
 
 COUNTED = ("dentry", "shmem_inode_cache")
 DRGN_COUNT = """
@@ -86,7 +86,8 @@ class Job:
 
 
 ROW = counts(r"^{}\s+(\d+)")
-COUNTING = (Ask("drgn", DRGN_COUNT, ROW), Ask("crash", "kmem -s", counts(r"^\w+ +\d+ +(\d+).* {}$")))
+COUNTING = (Ask("drgn", DRGN_COUNT, ROW),
+            Ask("crash", "kmem -s", counts(r"^\w+ +\d+ +(\d+).* {}$")))
 JOBS = {
     "count": Job(Ask("slabinfo", "", ROW), COUNTING, "links"),
     "quick": Job(Ask("slabinfo", "--quick", ROW), COUNTING),
@@ -130,9 +131,12 @@ class Race:
             if options.against:
                 self._enter_ours(job.ours, options.against, "against")
             if job.need and form != "elf" and not cold:
-                limit = Limit(dump, form, job.need)
-                self.entrants[job.need] = Entrant(f"limit: {limit.pages:,} pages", options.rounds,
-                                                  lambda limit=limit: (limit.run(), True))
+                self._enter_limit(job.need)
+
+    def _enter_limit(self, need: str) -> None:
+        limit = Limit(self.dump, self.form, need)
+        self.entrants[need] = Entrant(f"limit: {limit.pages:,} pages", self.options.rounds,
+                                      lambda: (limit.run(), True))
 
     def _attempt(self, ask: Ask, prefix: Command, command: Command,
                  feed: str = "") -> Callable[[], tuple[Cost, bool]]:
@@ -199,8 +203,8 @@ class Race:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     for name, choices, default in (
-            ("jobs", JOBS, list(JOBS)[:6]), ("formats", FORMATS, FORMATS), ("states", STATES, STATES),
-            ("caches", ("warm", "cold"), ("warm", "cold")),
+            ("jobs", JOBS, list(JOBS)[:6]), ("formats", FORMATS, FORMATS),
+            ("states", STATES, STATES), ("caches", ("warm", "cold"), ("warm", "cold")),
             ("peers", ("drgn", "crash"), ("drgn", "crash"))):
         parser.add_argument(f"--{name}", nargs="*", choices=choices, default=default)
     parser.add_argument("--rounds", type=int, default=5)

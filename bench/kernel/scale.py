@@ -6,13 +6,13 @@ import re
 import sys
 from pathlib import Path
 
-from measure import SLABINFO, SOURCE, Cost, best, run, warm
-
-sys.path[:0] = [str(SOURCE / "dumps"), str(SOURCE / "tests")]
+SOURCE = Path(__file__).resolve().parents[2]
+sys.path[:0] = [str(SOURCE / folder) for folder in ("dumps", "bench", "tests")]
 from kernel.cache import once  # noqa: E402
+from race.measure import SLABINFO, Cost, best, run, warm  # noqa: E402
 
 CAP = 2 << 30
-JOBS = {"count": [], "quick": ["--quick"], "validate": ["-v"]}
+JOBS: dict[str, list[str]] = {"count": [], "quick": ["--quick"], "validate": ["-v"]}
 
 
 def made_up(gigabytes: int, objects: int, form: str) -> Path:
@@ -25,7 +25,8 @@ def made_up(gigabytes: int, objects: int, form: str) -> Path:
 
 def attempt(folder: Path, job: str) -> Cost:
     live, total = json.loads((folder / "truth.json").read_text())
-    cost, output = run(["prlimit", f"--as={CAP}", SLABINFO, "--core", folder / "vmcore", *JOBS[job]])
+    cost, output = run(["prlimit", f"--as={CAP}", str(SLABINFO), "--core", f"{folder}/vmcore",
+                        *JOBS[job]])
     if not re.search(rf" {total} objects.*no damage" if job == "validate" else rf"^toy +{live} ",
                      output, re.MULTILINE):
         sys.exit(f"{job} gave a wrong answer for {live} live objects of {total}:\n{output}")

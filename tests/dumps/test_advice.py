@@ -84,8 +84,8 @@ def test_makedumpfile_is_not_blamed_if_it_filtered_nothing(save):
 
 def xen_core():
     names = b"\0.shstrtab\0.note.Xen\0.xen_prstatus\0.xen_pages\0"
-    return (struct.pack("<16sHHIQQQI6H", b"\x7fELF\2\1\1", 4, 62, 1, 0, 0, 64, 0, 64, 56, 0, 64, 2, 1)
-            + bytes(64) + struct.pack("<II4Q24x", 1, 3, 0, 0, 192, len(names)) + names)
+    header = struct.pack("<16sHHI16xQ4x6H", b"\x7fELF\2\1\1", 4, 62, 1, 64, 64, 56, 0, 64, 2, 1)
+    return header + bytes(64) + struct.pack("<II4Q24x", 1, 3, 0, 0, 192, len(names)) + names
 
 
 def xen_hypervisor():

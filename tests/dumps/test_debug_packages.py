@@ -84,8 +84,8 @@ def test_lines_come_from_a_debug_package(tmp_path, vmlinux, module, named):
     for link, target in ((vmlinux, made.vmlinux), (module, made.kernel.module())):
         link.parent.mkdir(parents=True, exist_ok=True)
         link.symlink_to(target)
+    env = {} if named else {"SLABSCOPE_DEBUG_DIRS": f"/none:{tmp_path}"}
     users = slabinfo_json("--core", made.elf, "--users", "^plant_debug$",
-                          *(["--vmlinux", vmlinux] if named else []),
-                          env={} if named else {"SLABSCOPE_DEBUG_DIRS": f"/none:{tmp_path}"})["users"]
+                          *(["--vmlinux", vmlinux] if named else []), env=env)["users"]
     stack = "\n".join(users[0]["stack"])
     assert "workqueue.c:" in stack and "counts.c:" in stack

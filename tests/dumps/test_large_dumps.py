@@ -68,7 +68,8 @@ def test_a_quick_count_reads_no_slab(save, form):
     assert cache_named(document, "toy")["live_objects"] == toy.live
 
 
-@pytest.mark.parametrize("view, said", [(["-a"], "plaything"), (["--layout", "^toy$"], "256 bytes")])
+@pytest.mark.parametrize("view, said",
+                         [(["-a"], "plaything"), (["--layout", "^toy$"], "256 bytes")])
 def test_names_and_a_named_layout_need_no_slab(vast, tmp_path, view, said):
     source = ["--core", vast[1] / "kdump"]
     assert said in slabinfo(*source, *view).stdout

@@ -127,8 +127,8 @@ class Vast(Toy):
         own = {address // PAGE: bytes(page) for address, page in self.pages().items()}
         stored = [*range(MAP_PAGES),
                   *(self._frame(0, slab) + page for slab in range(self.each) for page in (0, 1))]
-        bitmap = (sum(1 << frame for frame in own).to_bytes(FIRST_SECTION * PAGE, "little")
-                  + sum(1 << frame for frame in stored).to_bytes(PAGE, "little") * len(self.sections))
+        bitmap = sum(1 << frame for frame in own).to_bytes(FIRST_SECTION * PAGE, "little")
+        bitmap += sum(1 << frame for frame in stored).to_bytes(PAGE, "little") * len(self.sections)
         notes, frames = self.notes(), 8 * len(bitmap)
         header = struct.pack("<8si260x65s87x10I", b"KDUMP   ", 6, b"x86_64", 2, PAGE, 1,
                              2 * len(bitmap) // PAGE, frames & 0xFFFFFFFF, 0, 0, 0, 0, 1)

@@ -9,8 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-SOURCE = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("SLABSCOPE_BUILD", SOURCE / "build"))
+BUILD = Path(os.environ.get("SLABSCOPE_BUILD", Path(__file__).resolve().parents[2] / "build"))
 SLABINFO = BUILD / "stage/bin/slabinfo"
 
 Command = Sequence[str | Path]

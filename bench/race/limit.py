@@ -7,7 +7,7 @@ from pathlib import Path
 
 from kernel.cache import call, digest, once
 from kernel.crowded import KERNEL, Crowded, peers
-from measure import Cost
+from race.measure import Cost
 
 HERE = Path(__file__).resolve().parent
 DESCRIPTOR_SIZE = 24
