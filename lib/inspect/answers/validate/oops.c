@@ -1,8 +1,8 @@
 /*
- * An oops inside the allocator. Correct callers and a sound heap never cause one, so it is a
- * finding even if every structure checks out. From Linux 7.0 that is the rule: a refill takes a
- * slab's whole freelist into registers, and the oops's report is then the only trace of the bad
- * link.
+ * What the kernel's log adds to a validation, above all an oops inside the allocator. Correct
+ * callers and a sound heap never cause one, so it is a finding even if every structure checks out.
+ * From Linux 7.0 that is the rule: a refill takes a slab's whole freelist into registers, and the
+ * oops's report is then the only trace of the bad link.
  */
 #include <inttypes.h>
 #include <stdio.h>
@@ -106,11 +106,39 @@ static bool add_symptom(struct ss_survey *survey, struct ss_heap *heap,
     return true;
 }
 
-bool ss_add_oops(struct ss_survey *survey, struct ss_heap *heap)
+/* Linux repairs the bytes that it reports, so its log may know of damage that memory has lost. */
+static void note_reports(struct ss_heap *heap, const struct ss_klog *klog)
 {
-    /* The stack of the CPU that crashed still shows the allocator. */
-    if (!heap->host->is_kernel || heap->source->changing ||
-        !survey->tallies[heap->caches.count].busy)
+    struct ss_report reports[SS_MAX_REPORTS];
+    size_t count = ss_find_reports(klog, klog->lines.count, reports);
+
+    for (const struct ss_report *report = reports; report < reports + count; report++)
+        if (!strcmp(report->kind, "slab") || !strcmp(report->kind, "kfence") ||
+            !strcmp(report->kind, "kasan"))
+            ss_note(heap->log, SS_NOTE_INFO,
+                    "the kernel reported an error that may have left no trace in memory (--log "
+                    "shows more): %s",
+                    klog->lines.at[report->line].text);
+}
+
+/* A gap in the log is no gap in the heap, so it must not make the answer incomplete. */
+static bool read_quietly(struct ss_klog *klog, struct ss_host *host)
+{
+    struct ss_log *ours = host->log, quiet;
+
+    ss_log_init(&quiet);
+    host->log = &quiet;
+
+    bool done = ss_klog_read(klog, host);
+
+    host->log = ours;
+    ss_log_deinit(&quiet);
+    return done;
+}
+
+bool ss_consult_log(struct ss_survey *survey, struct ss_heap *heap)
+{
+    if (!heap->host->is_kernel)
         return true;
 
     struct ss_crash *crash = calloc(1, sizeof(*crash));
@@ -118,11 +146,10 @@ bool ss_add_oops(struct ss_survey *survey, struct ss_heap *heap)
 
     if (!crash)
         return ss_no_memory(heap->log);
-    if (ss_klog_read(&klog, heap->host))
+    if (read_quietly(&klog, heap->host)) {
+        note_reports(heap, &klog);
         ss_find_crash(&klog, heap->host, crash);
-    else
-        ss_note(heap->log, SS_NOTE_INFO,
-                "the kernel's log cannot be read, so an oops in the allocator may go unseen");
+    }
 
     const char *frame = allocator_frame(crash);
     bool ok = !frame || add_symptom(survey, heap, crash, frame);

@@ -92,8 +92,9 @@ void ss_trace_links(struct ss_survey *survey, struct ss_heap *heap);
 bool ss_find_link(struct ss_heap *heap, const struct ss_cache *cache, const struct ss_slab *slab,
                   uint64_t value, struct ss_symptom *symptom);
 
-/* Adds the symptom of an oops inside the allocator, unless another explains it. */
-bool ss_add_oops(struct ss_survey *survey, struct ss_heap *heap);
+/* Adds the symptom of an oops inside the allocator, unless another explains it, and notes
+ * the errors that the kernel has reported. */
+bool ss_consult_log(struct ss_survey *survey, struct ss_heap *heap);
 
 /* Sorts the symptoms by cache and place, and sets their causes. */
 bool ss_merge_symptoms(struct ss_survey *survey, struct ss_heap *heap);

@@ -187,7 +187,7 @@ static bool build(struct ss_query *query, json_t *document)
 
     if (ok)
         ss_trace_links(&survey, heap);
-    ok = ok && ss_add_oops(&survey, heap) && ss_merge_symptoms(&survey, heap) &&
+    ok = ok && ss_consult_log(&survey, heap) && ss_merge_symptoms(&survey, heap) &&
          add_findings(query, document, &survey, limit) && ss_add_reported(query, document);
     if (ok) {
         add_in_flight(document, heap, &survey);

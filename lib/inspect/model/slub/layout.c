@@ -151,6 +151,8 @@ bool slub_read_layout(struct ss_heap *heap)
         return false;
     if (layout->cache.cpu_sheaves.exists && heap->host->is_kernel)
         ss_address_of(heap->host->symbols, "__cpu_online_mask", &layout->online_cpus);
+    /* Since Linux 6.1, which also brought this member. */
+    layout->debug_stays_thawed = ss_field(heap->host->types, "folio", "_flags_1").exists;
     /* Linux 5.15 changed the order, and gave kmem_cache_cpu its lock. */
     layout->late_deactivation =
         heap->host->is_kernel && !ss_field(heap->host->types, "kmem_cache_cpu", "lock").exists;

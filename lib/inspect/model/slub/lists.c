@@ -132,7 +132,7 @@ static void check_unlisted(struct ss_heap *heap, struct ss_slab *slab)
     bool full = !slab->freelist;
 
     if (slab->frozen && full && debug && heap->host->is_kernel &&
-        !heap->host->ops->busy(heap->host, cache->address)) {
+        (layout->debug_stays_thawed || !heap->host->ops->busy(heap->host, cache->address))) {
         misplaced(
             heap, slab, false,
             "is frozen and has no owner: the allocator does this to a slab that failed its checks");

@@ -35,8 +35,9 @@ struct slub_layout {
         struct ss_field full, nr_full, partial;
     } barn;
 
-    uint64_t online_cpus;   /* the address of Linux's mask, or 0 */
-    bool late_deactivation; /* a CPU gives its freelist back before it clears its pointers */
+    uint64_t online_cpus;    /* the address of Linux's mask, or 0 */
+    bool debug_stays_thawed; /* no CPU ever owns a slab of a cache that debugs */
+    bool late_deactivation;  /* a CPU gives its freelist back before it clears its pointers */
 };
 
 /* layout.c */
