@@ -30,6 +30,7 @@ inspect_sources = \
 	%D%/base/parallel.c %D%/base/parallel.h \
 	%D%/base/search.h \
 	%D%/base/resources.c %D%/base/resources.h \
+	%D%/base/table.c %D%/base/table.h \
 	%D%/base/text.c %D%/base/text.h \
 	%D%/base/util.c %D%/base/util.h \
 	%D%/knowledge/symbols.h \
@@ -65,6 +66,7 @@ include %D%/source/events/Makefile.inc
 include %D%/knowledge/dwarf/Makefile.inc
 include %D%/knowledge/process/Makefile.inc
 include %D%/knowledge/kernel/Makefile.inc
+include %D%/knowledge/catalog/Makefile.inc
 include %D%/model/process/Makefile.inc
 include %D%/model/kernel/Makefile.inc
 include %D%/model/slub/Makefile.inc
@@ -72,6 +74,7 @@ include %D%/model/slab/Makefile.inc
 include %D%/model/slob/Makefile.inc
 include %D%/model/analysis/Makefile.inc
 include %D%/model/roots/Makefile.inc
+include %D%/model/infer/Makefile.inc
 include %D%/answers/census/Makefile.inc
 include %D%/answers/reported/Makefile.inc
 include %D%/answers/structure/Makefile.inc

@@ -37,4 +37,13 @@ static inline uint64_t ss_hash(uint64_t hash, uint64_t value)
     return hash ^ hash >> 29;
 }
 
+static inline uint64_t ss_hash_string(const char *text)
+{
+    uint64_t hash = 1;
+
+    while (*text)
+        hash = ss_hash(hash, (uint8_t)*text++);
+    return hash;
+}
+
 #endif

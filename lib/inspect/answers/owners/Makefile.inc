@@ -7,5 +7,5 @@ inspect_sources += \
 	%D%/places.c %D%/places.h \
 	%D%/shape.c %D%/shape.h %D%/shape_print.c \
 	%D%/suppressions.c %D%/suppressions.h \
-	%D%/table.h lib/inspect/base/table.c lib/inspect/base/table.h \
+	%D%/typing.c %D%/typing.h %D%/retained.c %D%/victims.c %D%/victims.h %D%/words.c \
 	%D%/views.c %D%/views.h %D%/leaks.c %D%/memcg.c %D%/objects.c %D%/refs.c %D%/users.c

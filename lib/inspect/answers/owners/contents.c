@@ -83,7 +83,7 @@ static bool count_words(const struct ss_contents *contents, struct ss_table *can
                         const uint8_t *object, uint32_t size)
 {
     for (uint32_t offset = 0; offset + 8 <= SS_MIN(size, SAMPLE_BYTES); offset += 8) {
-        uint64_t word = ss_load64(object + offset);
+        uint64_t word = ss_word(contents->heap->source, object + offset);
 
         if (is_filler(word))
             continue;
@@ -189,13 +189,13 @@ const struct ss_traits *ss_traits_of(struct ss_contents *contents, const struct 
 }
 
 uint64_t ss_signature(const struct ss_contents *contents, const struct ss_traits *traits,
-                      const uint8_t *object, bool has[SS_MAX_TRAITS])
+                      const uint8_t *object, enum ss_trait_kind weakest, bool has[SS_MAX_TRAITS])
 {
     uint64_t signatures[SS_TRAIT_KINDS] = {0};
 
     for (size_t i = 0; i < traits->count; i++) {
         const struct ss_trait *trait = &traits->at[i];
-        uint64_t word = ss_load64(object + trait->offset);
+        uint64_t word = ss_word(contents->heap->source, object + trait->offset);
 
         if (trait->kind == SS_TRAIT_CACHE)
             word = cache_behind(contents, word);
@@ -203,7 +203,7 @@ uint64_t ss_signature(const struct ss_contents *contents, const struct ss_traits
         if (has[i])
             signatures[trait->kind] = ss_hash(signatures[trait->kind], i + 1);
     }
-    for (int kind = 0; kind < SS_TRAIT_KINDS; kind++)
+    for (enum ss_trait_kind kind = 0; kind <= weakest; kind++)
         if (signatures[kind])
             return signatures[kind];
     return 0;

@@ -49,8 +49,9 @@ void ss_contents_deinit(struct ss_contents *contents);
 /* NULL when memory runs out. */
 const struct ss_traits *ss_traits_of(struct ss_contents *contents, const struct ss_cache *cache);
 
-/* Says in `has` which of the traits an object has. The signature is 0 if it has none. */
+/* Says in `has` which of the traits an object has. The signature is 0 if it has none that is as
+ * good as `weakest`. */
 uint64_t ss_signature(const struct ss_contents *contents, const struct ss_traits *traits,
-                      const uint8_t *object, bool has[SS_MAX_TRAITS]);
+                      const uint8_t *object, enum ss_trait_kind weakest, bool has[SS_MAX_TRAITS]);
 
 #endif

@@ -1,16 +1,20 @@
 #include "answers/owners/groups.h"
 
+#include "model/infer/paths.h"
+
 /* Past this many groups, objects with new contents stay together under their cache. */
 enum {
-    MAX_INFERRED = 20000
+    MAX_INFERRED = 20000,
+    MAX_PACKETS = 1 << 20,
 };
 
 bool ss_evidence_init(struct ss_evidence *evidence, struct ss_heap *heap, enum ss_part_kind track,
-                      const struct ss_blocks *blocks)
+                      const struct ss_blocks *blocks, struct ss_inference *inference)
 {
     struct ss_host *host = heap->host;
 
-    *evidence = (struct ss_evidence){.heap = heap, .track = track, .infer = blocks};
+    *evidence =
+        (struct ss_evidence){.heap = heap, .track = track, .infer = blocks, .inference = inference};
     ss_extensions_init(&evidence->extensions, heap);
     if (!host->ops->clock || !host->ops->clock(host, &evidence->now, &evidence->per_second))
         evidence->now = evidence->per_second = 0;
@@ -35,6 +39,8 @@ void ss_groups_deinit(struct ss_groups *groups)
 
         free(group->track);
         free(group->trait_counts);
+        free(group->votes);
+        ss_vec_free(&group->packets);
     }
     ss_table_deinit(&groups->table);
 }
@@ -112,26 +118,52 @@ static struct ss_group *add_by_stack(struct ss_groups *groups, const struct ss_o
     return group;
 }
 
-static struct ss_group *add_by_contents(struct ss_groups *groups, const struct ss_object *object)
+/* What inference knows of an object. */
+struct kin {
+    uint64_t type, owner;
+};
+
+static struct kin kin_of(struct ss_inference *inference, const struct ss_object *object)
+{
+    uint32_t node =
+        inference ? ss_node_around(&inference->graph->blocks, object->address) : SS_NO_NODE;
+
+    if (node == SS_NO_NODE)
+        return (struct kin){0};
+
+    const struct ss_facts *facts = &inference->facts[node];
+
+    return (struct kin){ss_is_typed(facts) ? facts->type << 1 | facts->array : 0,
+                        ss_owner_of(inference, node, NULL)};
+}
+
+static struct ss_group *add_by_contents(struct ss_groups *groups, const struct ss_object *object,
+                                        struct kin kin)
 {
     struct ss_contents *contents = &groups->evidence->contents;
-    const struct ss_traits *traits = ss_traits_of(contents, object->cache);
+    const struct ss_traits *traits = object->bytes ? ss_traits_of(contents, object->cache) : NULL;
     bool has[SS_MAX_TRAITS];
 
-    if (!traits)
+    if (!traits && object->bytes)
         return NULL;
 
-    uint64_t signature = ss_signature(contents, traits, object->bytes, has);
+    /* Within one type, only a symbol such as a table of operations tells of another user. */
+    uint64_t signature = traits ? ss_signature(contents, traits, object->bytes,
+                                               kin.type ? SS_TRAIT_SYMBOL : SS_TRAIT_VALUE, has)
+                                : 0;
+    enum ss_basis basis = kin.type ? SS_BY_TYPE : signature ? SS_BY_CONTENTS : SS_BY_CACHE;
+    uint64_t identity = ss_hash(ss_hash(signature, kin.type), kin.owner);
 
-    if (!signature || (groups->table.count >= MAX_INFERRED &&
-                       !ss_table_find(&groups->table, key_of(object, SS_BY_CONTENTS, signature))))
-        return join(groups, object, SS_BY_CACHE, 0);
+    if (groups->table.count >= MAX_INFERRED &&
+        !ss_table_find(&groups->table, key_of(object, basis, identity)))
+        return join(groups, object, kin.type ? SS_BY_TYPE : SS_BY_CACHE, kin.type);
 
-    struct ss_group *group = join(groups, object, SS_BY_CONTENTS, signature);
+    struct ss_group *group = join(groups, object, basis, identity);
 
-    if (group && !group->trait_counts)
-        group->trait_counts = calloc(traits->count, sizeof(*group->trait_counts));
-    if (!group || !group->trait_counts)
+    if (!group || !traits || basis == SS_BY_CACHE)
+        return group;
+    if (!group->trait_counts &&
+        !(group->trait_counts = calloc(traits->count + 1, sizeof(*group->trait_counts))))
         return NULL;
     group->traits = traits;
     for (size_t i = 0; i < traits->count; i++)
@@ -139,7 +171,8 @@ static struct ss_group *add_by_contents(struct ss_groups *groups, const struct s
     return group;
 }
 
-static struct ss_group *add(struct ss_groups *groups, const struct ss_object *object)
+static struct ss_group *add(struct ss_groups *groups, const struct ss_object *object,
+                            struct kin kin)
 {
     struct ss_evidence *evidence = groups->evidence;
     struct ss_track track;
@@ -156,18 +189,77 @@ static struct ss_group *add(struct ss_groups *groups, const struct ss_object *ob
             group->tag = tag;
         return group;
     }
-    if (evidence->infer && object->bytes)
-        return add_by_contents(groups, object);
-    return join(groups, object, SS_BY_CACHE, 0);
+    return evidence->infer ? add_by_contents(groups, object, kin)
+                           : join(groups, object, SS_BY_CACHE, 0);
+}
+
+static bool cast(struct ss_vote *vote, uint64_t value)
+{
+    if (!vote->lead)
+        vote->value = value;
+    vote->lead += vote->value == value ? 1 : -1;
+    return vote->value == value;
+}
+
+/* The example is the object that agrees best with the rest. Later ones are judged by more votes. */
+static bool count_votes(const struct ss_evidence *evidence, struct ss_group *group,
+                        const struct ss_object *object, struct kin kin)
+{
+    if (!group->votes) {
+        group->vote_count = SS_MIN(SS_VOTE_WORDS + (object->bytes ? object->capacity / 8 : 0),
+                                   (uint64_t)SS_MAX_VOTES);
+        if (!(group->votes = calloc(group->vote_count, sizeof(*group->votes))))
+            return false;
+    }
+    group->typed += !!kin.type;
+
+    uint32_t score = 2 * SS_MAX_VOTES * (kin.type && cast(&group->votes[SS_VOTE_TYPE], kin.type)) +
+                     SS_MAX_VOTES * cast(&group->votes[SS_VOTE_OWNER], kin.owner);
+
+    for (uint32_t i = SS_VOTE_WORDS; object->bytes && i < group->vote_count; i++) {
+        struct ss_vote *vote = &group->votes[i];
+
+        score +=
+            cast(vote, ss_word(evidence->heap->source, object->bytes + 8 * (i - SS_VOTE_WORDS))) &&
+            2 * vote->lead >= group->objects;
+    }
+    if (!(group->objects & (group->objects - 1)) && group->objects > 2)
+        group->example_score = 0;
+    if (score > group->example_score) {
+        group->example_score = score;
+        group->example = object->address;
+    }
+    return true;
+}
+
+static bool note_packet(struct ss_inference *inference, struct ss_group *group, uint64_t address,
+                        struct kin kin)
+{
+    const char *name = kin.type ? ss_record(inference->catalog, kin.type >> 1)->name : NULL;
+
+    if (!name || strncmp(name, "sk_buff", 7) || (name[7] && strcmp(name + 7, "_fclones")) ||
+        group->packets.count >= MAX_PACKETS)
+        return true;
+
+    uint64_t *slot = ss_vec_add(&group->packets);
+
+    if (slot)
+        *slot = address;
+    return slot;
 }
 
 struct ss_group *ss_groups_add(struct ss_groups *groups, const struct ss_object *object)
 {
-    struct ss_group *group = add(groups, object);
+    const struct ss_evidence *evidence = groups->evidence;
+    struct kin kin = kin_of(evidence->inference, object);
+    struct ss_group *group = add(groups, object, kin);
 
-    if (!group)
-        ss_set_error(groups->evidence->heap->log, "out of memory");
-    return group;
+    if (group &&
+        (!evidence->infer || (count_votes(evidence, group, object, kin) &&
+                              note_packet(evidence->inference, group, object->address, kin))))
+        return group;
+    ss_set_error(evidence->heap->log, "out of memory");
+    return NULL;
 }
 
 static int by_size(const void *a, const void *b)

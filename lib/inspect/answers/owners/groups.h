@@ -5,10 +5,12 @@
 #include "answers/owners/contents.h"
 #include "answers/owners/extensions.h"
 #include "base/table.h"
+#include "model/infer/inference.h"
 
 enum ss_basis {
     SS_BY_STACK,
     SS_BY_TAG,
+    SS_BY_TYPE,
     SS_BY_CONTENTS,
     SS_BY_CACHE, /* nothing tells them apart */
 };
@@ -20,7 +22,20 @@ struct ss_evidence {
     bool infer;
     struct ss_extensions extensions;
     struct ss_contents contents;
+    struct ss_inference *inference; /* or NULL */
     uint64_t now, per_second;
+};
+
+/* A majority vote in one pass: a value that all share has a lead of all. */
+struct ss_vote {
+    uint64_t value, lead;
+};
+
+enum {
+    SS_VOTE_TYPE,
+    SS_VOTE_OWNER,
+    SS_VOTE_WORDS, /* the first of an object's words */
+    SS_MAX_VOTES = SS_VOTE_WORDS + 64
 };
 
 struct ss_group {
@@ -38,7 +53,14 @@ struct ss_group {
     const struct ss_traits *traits;
     uint32_t *trait_counts;
 
-    size_t suppression; /* for the search for leaks */
+    struct ss_vote *votes;
+    uint32_t vote_count, example_score;
+    uint64_t typed;
+    SS_VEC(uint64_t) packets; /* its objects, if they are sk_buffs */
+
+    /* For the search for leaks. */
+    size_t suppression;
+    uint64_t retained; /* by those of its objects that are the top of a lost structure */
 };
 
 struct ss_groups {
@@ -46,9 +68,9 @@ struct ss_groups {
     struct ss_table table;
 };
 
-/* Without `blocks`, nothing is inferred from contents. Call deinit after a failure too. */
+/* Without `blocks`, nothing is inferred. `inference` may be NULL. Deinit after a failure too. */
 bool ss_evidence_init(struct ss_evidence *evidence, struct ss_heap *heap, enum ss_part_kind track,
-                      const struct ss_blocks *blocks);
+                      const struct ss_blocks *blocks, struct ss_inference *inference);
 void ss_evidence_deinit(struct ss_evidence *evidence);
 
 struct ss_groups ss_groups_on(struct ss_evidence *evidence);

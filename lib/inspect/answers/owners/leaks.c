@@ -3,11 +3,17 @@
 #include "answers/owners/suppressions.h"
 #include "answers/owners/views.h"
 #include "base/text.h"
-#include "model/roots/graph.h"
+
+enum {
+    MAX_DEPTH = 64,
+};
 
 struct search {
     struct ss_query *query;
+    struct ss_inference *inference;
     struct ss_graph *graph;
+    bool shared;    /* the inference is the reading's own */
+    uint64_t *tops; /* for the top of each lost structure, the bytes that it holds */
     struct ss_suppressions suppressions;
     struct ss_evidence evidence;
     struct ss_groups suspects; /* before suppressions have had their say */
@@ -83,22 +89,74 @@ static bool add_leak(struct search *search, const struct ss_object *object, uint
     if (object->cache ? !object->cache->selected
                       : !ss_selects(search->query, SS_LARGE_NAME, NULL, 0, 0))
         return true;
-    return ss_groups_add(direct ? &search->direct : &search->indirect, object);
+
+    struct ss_group *group = ss_groups_add(direct ? &search->direct : &search->indirect, object);
+
+    if (group && search->inference->facts[node].held == SS_LOST)
+        group->retained += ss_object_size(object) + search->tops[node];
+    return group;
+}
+
+static bool add_to_top(struct search *search, const struct ss_object *object, uint32_t node)
+{
+    const struct ss_facts *facts = search->inference->facts;
+    uint32_t top = node;
+
+    for (int i = 0; i < MAX_DEPTH && facts[top].held == SS_HELD_BY_OBJECT; i++)
+        top = facts[top].holder;
+    if (top != node)
+        search->tops[top] += ss_object_size(object);
+    return true;
+}
+
+/* Suppressions change the marks, so such a graph cannot be kept for other views. */
+static struct ss_inference *search_with_suppressions(struct search *search)
+{
+    struct ss_heap *heap = search->query->heap;
+    struct ss_graph *graph = search->graph = ss_graph_create(heap);
+    bool found =
+        graph && ss_graph_scan(graph) &&
+        ss_evidence_init(&search->evidence, heap, SS_PART_ALLOC_TRACK, &graph->blocks, NULL) &&
+        each_lost(search, suppress) && ss_graph_flood(graph);
+
+    ss_groups_deinit(&search->suspects);
+    ss_evidence_deinit(&search->evidence);
+    search->evidence = (struct ss_evidence){0};
+    if (!found) {
+        ss_graph_destroy(graph);
+        return NULL;
+    }
+    ss_graph_mark_indirect(graph);
+    return ss_inference_on(graph);
+}
+
+static bool any_lost(const struct ss_graph *graph)
+{
+    return any_unreached(graph,
+                         (const struct ss_block[]){{.node = 0}, {.node = graph->blocks.nodes}});
 }
 
 static bool find_leaks(struct search *search)
 {
     struct ss_heap *heap = search->query->heap;
 
-    search->graph = ss_graph_create(heap);
-    if (!search->graph || !ss_graph_scan(search->graph) ||
-        !ss_evidence_init(&search->evidence, heap, SS_PART_ALLOC_TRACK, &search->graph->blocks))
+    search->shared = !search->suppressions.list.count;
+    search->inference =
+        search->shared ? ss_inference_of(heap, SS_EXTENT_NONE) : search_with_suppressions(search);
+    if (!search->inference)
         return false;
-    if (search->suppressions.list.count &&
-        !(each_lost(search, suppress) && ss_graph_flood(search->graph)))
+    search->graph = search->inference->graph;
+    search->evidence.heap = heap;
+    if (!any_lost(search->graph))
+        return true;
+    /* A kernel's leaks are known by what they point to, which may lie anywhere. */
+    if (!ss_infer(search->inference, heap->host->is_kernel ? SS_EXTENT_ALL : SS_EXTENT_LOST) ||
+        !ss_evidence_init(&search->evidence, heap, SS_PART_ALLOC_TRACK, &search->graph->blocks,
+                          search->inference))
         return false;
-    ss_graph_mark_indirect(search->graph);
-    return each_lost(search, add_leak);
+    if (!(search->tops = calloc(search->graph->blocks.nodes, sizeof(*search->tops))))
+        return ss_no_memory(heap->log);
+    return each_lost(search, add_to_top) && each_lost(search, add_leak);
 }
 
 static bool report_kind(struct ss_groups *groups, json_t *leaks, bool direct)
@@ -143,12 +201,13 @@ static bool build(struct ss_query *query, json_t *document)
     bool built = ss_suppressions_init(&search.suppressions, query) && ss_check_limit(query) &&
                  find_leaks(&search) && report(&search, document);
 
-    ss_groups_deinit(&search.suspects);
     ss_groups_deinit(&search.direct);
     ss_groups_deinit(&search.indirect);
     ss_evidence_deinit(&search.evidence);
     ss_suppressions_deinit(&search.suppressions);
-    ss_graph_destroy(search.graph);
+    free(search.tops);
+    if (!search.shared)
+        ss_inference_destroy(search.inference);
     return built;
 }
 
@@ -173,8 +232,11 @@ static struct total print_kind(const struct ss_query *query, const json_t *docum
         total.bytes += bytes;
         if (count++ >= limit)
             continue;
-        fprintf(out, "%s %s: %s in %lld object%s of %s\n", direct ? "Direct" : "Indirect", noun,
+        fprintf(out, "%s %s: %s in %lld object%s of %s", direct ? "Direct" : "Indirect", noun,
                 SS_BYTES(bytes), objects, ss_plural(objects), ss_string(leak, "cache"));
+        if (ss_number(leak, "retained") > bytes)
+            fprintf(out, ", %s with what they hold", SS_BYTES(ss_number(leak, "retained")));
+        fputc('\n', out);
         ss_print_group(out, leak);
         fputc('\n', out);
     }
@@ -213,5 +275,8 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
                 SS_BYTES(ss_number(document, "absent_root_bytes")));
 }
 
-const struct ss_view ss_leaks_view = {
-    .name = "leaks", .build = build, .print = print, .options = "limit suppressions"};
+const struct ss_view ss_leaks_view = {.name = "leaks",
+                                      .build = build,
+                                      .print = print,
+                                      .options = "limit suppressions",
+                                      .links = "example=whatis"};

@@ -3,18 +3,7 @@
 #include <inttypes.h>
 
 #include "answers/owners/object.h"
-
-static const struct {
-    const char *kind, *phrase;
-} root_names[SS_ROOT_KINDS] = {
-    [SS_ROOT_GLOBAL] = {"global", "global data"},
-    [SS_ROOT_STACK] = {"stack", "stack"},
-    [SS_ROOT_REGISTER] = {"register", "register"},
-    [SS_ROOT_TLS] = {"tls", "thread-local data"},
-    [SS_ROOT_MAPPING] = {"mapping", "mapped memory"},
-    [SS_ROOT_PAGES] = {"pages", "kernel pages"},
-    [SS_ROOT_DESCRIPTOR] = {"descriptor", "page descriptor"},
-};
+#include "answers/owners/typing.h"
 
 static struct ss_object object_of(struct ss_places *places, uint32_t node)
 {
@@ -45,6 +34,7 @@ void ss_describe_node(struct ss_places *places, uint32_t node, json_t *into)
     ss_put(into, "alloc", track_of(heap, &object, SS_PART_ALLOC_TRACK));
     ss_put(into, "free",
            object.state == SS_LIVE ? json_null() : track_of(heap, &object, SS_PART_FREE_TRACK));
+    ss_put_typing(into, places->inference, node);
 }
 
 static json_t *in_object(struct ss_places *places, uint64_t address)
@@ -65,6 +55,9 @@ static json_t *in_object(struct ss_places *places, uint64_t address)
                   ss_json_format("%s object %#" PRIx64 "+%" PRIu64, cache, object.address, offset));
 
     json_decref(track);
+    ss_put_typing(item, places->inference, node);
+    if (places->inference)
+        ss_put_pointer(item, places->inference, &places->inference->facts[node], offset);
     return item;
 }
 
@@ -98,10 +91,10 @@ static json_t *in_thread(const struct ss_host *host, const struct ss_reference *
     const char *name = root->thread ? root->thread->register_names[reference->address / 8] : NULL;
     const char *owner = !host->is_kernel ? "thread" : name ? "cpu" : "pid";
 
-    return json_pack("{ss sI ss* so* so}", "kind", root_names[root->kind].kind, owner,
-                     (json_int_t)root->owner, "register", name, "task",
+    return json_pack("{ss sI so* so* so}", "kind", ss_root_name(root->kind), owner,
+                     (json_int_t)root->owner, "register", json_string(name), "task",
                      *root->task ? ss_json_text(root->task) : NULL, "place",
-                     ss_json_format("%s%s%s of %s %" PRId64 "%s%s%s", root_names[root->kind].phrase,
+                     ss_json_format("%s%s%s of %s %" PRId64 "%s%s%s", ss_root_phrase(root->kind),
                                     name ? " " : "", name ? name : "", owner, root->owner,
                                     *root->task ? " (" : "", root->task, *root->task ? ")" : ""));
 }
@@ -123,20 +116,65 @@ static json_t *in_root(struct ss_host *host, const struct ss_reference *referenc
     if (symbol)
         return json_pack("{ss so so}", "kind", "global", "place",
                          ss_json_format("global %s", json_string_value(symbol)), "symbol", symbol);
-    return json_pack("{ssss}", "kind", root_names[kind].kind, "place", root_names[kind].phrase);
+    return json_pack("{ssss}", "kind", ss_root_name(kind), "place", ss_root_phrase(kind));
 }
 
-json_t *ss_describe_holder(struct ss_places *places, const struct ss_reference *reference)
+static json_t *describe_holder(struct ss_places *places, const struct ss_reference *reference)
 {
     const struct ss_root *root = reference->root;
     json_t *item = root ? in_root(places->graph->heap->host, reference)
                         : in_object(places, reference->address);
 
+    if (root && !root->thread && places->inference)
+        ss_put_variable(item, places->inference, reference->address);
     ss_put(item, "address", ss_json_address(root && root->thread ? 0 : reference->address));
     return item;
 }
 
+int ss_roots_first(const void *a, const void *b)
+{
+    const struct ss_reference *x = a, *y = b;
+    int x_kind = x->root ? (int)x->root->kind : SS_ROOT_KINDS;
+    int y_kind = y->root ? (int)y->root->kind : SS_ROOT_KINDS;
+
+    return x_kind != y_kind ? SS_COMPARE(x_kind, y_kind) : SS_COMPARE(x->address, y->address);
+}
+
+json_t *ss_describe_link(struct ss_places *places, const struct ss_reference *link, uint64_t object)
+{
+    json_t *item = describe_holder(places, link);
+
+    ss_put(item, "target", ss_json_address(object));
+    ss_put(item, "target_offset", json_integer(link->value - object));
+    return item;
+}
+
+json_t *ss_json_pointers_to(struct ss_inference *inference, const struct ss_payload *objects,
+                            size_t count)
+{
+    struct ss_places places = {ss_graph_create(inference->heap), ss_slots_create(), inference};
+    struct ss_notes_mark mark = ss_mark_notes(inference->heap->log);
+    json_t *pointers = NULL;
+
+    if (places.graph && places.slots) {
+        ss_graph_watch(places.graph, objects, count);
+        pointers = ss_graph_scan(places.graph) ? json_array() : NULL;
+    }
+    if (pointers) {
+        ss_vec_sort(&places.graph->references, ss_roots_first);
+        ss_vec_each(reference, &places.graph->references)
+            ss_push(pointers,
+                    ss_describe_link(&places, reference,
+                                     ss_watched_by(places.graph, 0, reference->value)->start));
+    }
+    ss_take_back_notes(inference->heap->log, mark);
+    ss_slots_destroy(places.slots);
+    ss_graph_destroy(places.graph);
+    return pointers;
+}
+
 struct landmark {
+    const struct ss_source *source;
     uint64_t floor, goal;
     uint64_t address, value;
 };
@@ -146,7 +184,7 @@ static bool find_landmark(void *arg, uint64_t address, const uint8_t *words, siz
     struct landmark *best = arg;
 
     for (size_t at = 0; at + 8 <= bytes; at += 8) {
-        uint64_t value = ss_load64(words + at);
+        uint64_t value = ss_word(best->source, words + at);
 
         if (value >= best->floor && value <= best->goal && value > best->value) {
             best->address = address + at;
@@ -163,14 +201,13 @@ void ss_add_landmark(struct ss_places *places, const struct ss_reference *refere
     const char *kind = ss_string(into, "kind");
     uint64_t missing = 0;
 
-    if (strcmp(kind, root_names[SS_ROOT_MAPPING].kind) &&
-        strcmp(kind, root_names[SS_ROOT_PAGES].kind))
+    if (strcmp(kind, ss_root_name(SS_ROOT_MAPPING)) && strcmp(kind, ss_root_name(SS_ROOT_PAGES)))
         return;
     while (first > graph->roots.list.at && first[-1].kind == first->kind &&
            first[-1].start + first[-1].bytes == first->start)
         first--;
 
-    struct landmark best = {.floor = first->start, .goal = reference->address};
+    struct landmark best = {graph->heap->source, .floor = first->start, .goal = reference->address};
     uint8_t *scratch = malloc(SS_ROOT_PIECE);
 
     ss_vec_each(root, &graph->roots.list)

@@ -3,6 +3,7 @@
 
 #include "answers/owners/group_report.h"
 #include "answers/owners/places.h"
+#include "answers/owners/typing.h"
 #include "answers/owners/views.h"
 #include "base/text.h"
 
@@ -10,25 +11,6 @@
 enum {
     PATH_END = 32
 };
-
-static int roots_first(const void *a, const void *b)
-{
-    const struct ss_reference *x = a, *y = b;
-    int x_kind = x->root ? (int)x->root->kind : SS_ROOT_KINDS;
-    int y_kind = y->root ? (int)y->root->kind : SS_ROOT_KINDS;
-
-    return x_kind != y_kind ? SS_COMPARE(x_kind, y_kind) : SS_COMPARE(x->address, y->address);
-}
-
-static json_t *describe_link(struct ss_places *places, const struct ss_reference *link,
-                             uint64_t object)
-{
-    json_t *item = ss_describe_holder(places, link);
-
-    ss_put(item, "target", ss_json_address(object));
-    ss_put(item, "target_offset", json_integer(link->value - object));
-    return item;
-}
 
 static uint64_t path_length(const struct ss_graph *graph)
 {
@@ -57,12 +39,12 @@ static json_t *describe_path(struct ss_places *places, uint64_t length)
             break;
         }
 
-        json_t *item = describe_link(places, &link, ss_payload_of(&graph->blocks, node).start);
+        json_t *item = ss_describe_link(places, &link, ss_payload_of(&graph->blocks, node).start);
 
         ss_put(item, "step", json_integer(length - step));
         if (link.root)
             ss_add_landmark(places, &link, item);
-        ss_push_front(path, item);
+        ss_insert(path, 0, item);
     }
     return path;
 }
@@ -82,9 +64,9 @@ static bool search(struct ss_places *places, uint64_t address, json_t *refs)
     }
     if (!ss_graph_set_goal(graph, goal.start, goal.size) || !ss_graph_scan(graph))
         return false;
-    ss_vec_sort(&graph->references, roots_first);
+    ss_vec_sort(&graph->references, ss_roots_first);
     ss_vec_each(reference, &graph->references)
-        ss_push(pointers, describe_link(places, reference, goal.start));
+        ss_push(pointers, ss_describe_link(places, reference, goal.start));
 
     uint64_t length = node != SS_NO_NODE && ss_goal_reached(graph) ? path_length(graph) : 0;
 
@@ -103,7 +85,12 @@ static bool build(struct ss_query *query, json_t *document)
     if (!address)
         return ss_fail(query->log, "name the address that the pointers lead to; 0 is none");
 
-    struct ss_places places = {ss_graph_create(query->heap), ss_slots_create()};
+    struct ss_inference *inference;
+
+    if (!ss_try_inference(query, SS_AT_ANY_SIZE, &inference))
+        return false;
+
+    struct ss_places places = {ss_graph_create(query->heap), ss_slots_create(), inference};
     json_t *refs = json_object();
 
     ss_put(document, "refs", refs);
@@ -120,7 +107,8 @@ static void print_link(FILE *out, const json_t *link, bool with_target)
 {
     const char *owner = ss_string(link, "allocated_by");
 
-    fprintf(out, "  %-18s  %s ->", ss_string(link, "address"), ss_string(link, "place"));
+    fprintf(out, "  %-18s  %s", ss_string(link, "address"), ss_string(link, "place"));
+    fprintf(out, *ss_string(link, "member") ? " (%s) ->" : " ->", ss_string(link, "member"));
     fprintf(out, " %s+%lld", with_target ? ss_string(link, "target") : "",
             ss_number(link, "target_offset"));
     fprintf(out, *owner ? "  (from %s)\n" : "\n", owner);
@@ -160,6 +148,7 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     else
         fprintf(out, "%s is in no object, so only that very address is searched for\n",
                 ss_string(refs, "address"));
+    ss_print_typing(out, 2, refs);
     ss_print_tracks(out, 2, refs);
     fprintf(out, "\n%lld word%s elsewhere point%s to it%s\n", count, ss_plural(count),
             count == 1 ? "s" : "", count ? ":" : ".");
@@ -174,4 +163,4 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
 }
 
 const struct ss_view ss_refs_view = {
-    .name = "refs", .build = build, .print = print, .options = "address"};
+    .name = "refs", .build = build, .print = print, .options = "address limit"};

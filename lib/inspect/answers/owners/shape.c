@@ -92,7 +92,10 @@ static bool add_value(struct ss_shape *shape, const char *name, struct ss_field 
     } else if (type.kind == SS_TYPE_ENUM) {
         added = add_enumerators(shape, field.type);
     } else if (type.kind == SS_TYPE_ARRAY && target.size && depth < MAX_DEPTH) {
-        struct ss_field element = {.exists = true, .size = target.size, .type = type.target};
+        struct ss_field element = {.exists = true,
+                                   .swapped = shape->host->source->swapped,
+                                   .size = target.size,
+                                   .type = type.target};
 
         part->count = field.size / target.size;
         added = add_value(shape, NULL, element, depth + 1);
@@ -162,7 +165,11 @@ bool ss_shape_init(struct ss_shape *shape, struct ss_host *host, const char *typ
                                        : "check the name, and build the program with -g");
     if (!members)
         return add_value(shape, NULL,
-                         (struct ss_field){.exists = true, .size = shape->size, .type = id}, 0);
+                         (struct ss_field){.exists = true,
+                                           .swapped = shape->host->source->swapped,
+                                           .size = shape->size,
+                                           .type = id},
+                         0);
     shape->paths = strdup(members);
     if (!shape->paths)
         return ss_no_memory(host->log);

@@ -1,5 +1,6 @@
 /* Live objects by who allocated them, or freed ones by who freed them. */
 #include "answers/owners/group_report.h"
+#include "answers/owners/typing.h"
 #include "answers/owners/views.h"
 #include "base/text.h"
 
@@ -44,9 +45,12 @@ static bool build(struct ss_query *query, json_t *document)
     if (infer && !any_tracks(heap))
         ss_note(query->log, SS_NOTE_INFO, "no stacks were recorded; to get them, %s", remedy);
 
-    bool built = ss_check_limit(query) && (!infer || ss_blocks_init(&blocks, heap)) &&
+    struct ss_inference *inference = NULL;
+    bool built = ss_check_limit(query) &&
+                 (!infer || (ss_try_inference(query, SS_AT_ANY_SIZE, &inference) &&
+                             ss_blocks_init(&blocks, heap))) &&
                  ss_evidence_init(&evidence, heap, frees ? SS_PART_FREE_TRACK : SS_PART_ALLOC_TRACK,
-                                  infer ? &blocks : NULL) &&
+                                  infer ? &blocks : NULL, inference) &&
                  ss_each_object(query, "finding owners", SS_PASS_BYTES,
                                 frees ? add_freed : add_live, &groups) &&
                  ss_report_groups(&groups, users, NULL);
@@ -90,8 +94,8 @@ static void print_folded(FILE *out, const json_t *user)
         fputc(';', out);
     }
     print_folded_name(out, cache, strlen(cache));
-    if (ss_flag(user, "inferred")) {
-        fputs(";inferred: ", out);
+    if (!json_array_size(stack) && (ss_flag(user, "inferred") || *ss_string(user, "type"))) {
+        fputs(ss_flag(user, "inferred") ? ";inferred: " : ";", out);
         print_folded_name(out, summary, strlen(summary));
     }
     fprintf(out, " %lld\n", ss_number(user, "bytes"));
@@ -135,5 +139,8 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
             ss_plural(count));
 }
 
-const struct ss_view ss_users_view = {
-    .name = "users", .build = build, .print = print, .options = "limit frees infer folded"};
+const struct ss_view ss_users_view = {.name = "users",
+                                      .build = build,
+                                      .print = print,
+                                      .options = "limit frees infer folded",
+                                      .links = "example=whatis"};

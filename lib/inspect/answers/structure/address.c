@@ -145,7 +145,7 @@ static void elsewhere(json_t *answer, struct ss_heap *heap, uint64_t address)
         [SS_PAGE_UNREADABLE] = "in a page whose descriptor is missing from the source",
         [SS_PAGE_SLAB] = "in a slab that belongs to no known cache",
         [SS_PAGE_LARGE] = "in a large allocation that was made during the reading",
-        [SS_PAGE_GUARDED] = "in the KFENCE pool",
+        [SS_PAGE_GUARDED] = "in the pool of guard pages (KFENCE)",
         [SS_PAGE_FREE] = "in a free page",
         [SS_PAGE_OTHER] = "in a page that belongs to no cache",
     };

@@ -1,6 +1,7 @@
 /* Explains addresses: given one by one, as a list, or wherever they stand in a pasted text. */
 #include <ctype.h>
 
+#include "answers/owners/typing.h"
 #include "answers/structure/structure.h"
 #include "base/text.h"
 
@@ -13,6 +14,7 @@ struct lookup {
     struct ss_query *query;
     struct ss_slots *slots;
     json_t *answers;
+    struct ss_namer namer;
 };
 
 typedef bool line_fn(struct lookup *lookup, char *line, size_t number);
@@ -55,9 +57,11 @@ static bool look_up(struct lookup *lookup, const char *word)
         return ss_fail(query->log,
                        "'%.*s' is no address; write it in hexadecimal, like 0x7f3a40001040",
                        LONGEST_WORD, word);
-    return ss_push(lookup->answers,
-                   ss_describe_address(query->heap, lookup->slots, address, true)) ||
-           ss_no_memory(query->log);
+
+    json_t *answer = ss_describe_address(query->heap, lookup->slots, address, true);
+
+    return (ss_push(lookup->answers, answer) || ss_no_memory(query->log)) &&
+           ss_name_answer(&lookup->namer, answer);
 }
 
 static bool look_up_line(struct lookup *lookup, char *line, size_t number)
@@ -74,7 +78,7 @@ static bool look_up_line(struct lookup *lookup, char *line, size_t number)
 
 static bool build_whatis(struct ss_query *query, json_t *document)
 {
-    struct lookup lookup = {query, ss_slots_create(), ss_add_array(document, "whatis")};
+    struct lookup lookup = {query, ss_slots_create(), ss_add_array(document, "whatis"), {query}};
     const char *text = ss_option(query, "text"), *word;
     bool done = lookup.slots || ss_no_memory(query->log);
 
@@ -82,6 +86,7 @@ static bool build_whatis(struct ss_query *query, json_t *document)
         done = look_up(&lookup, word);
     done = done && (!text || each_line(&lookup, text, look_up_line));
     ss_slots_destroy(lookup.slots);
+    ss_namer_deinit(&lookup.namer);
     if (done && !text && !json_array_size(lookup.answers))
         return ss_fail(query->log, "give an address to look up");
     if (done && !text && json_array_size(lookup.answers) == 1)
@@ -127,6 +132,12 @@ static void print_in_full(FILE *out, const json_t *answer)
             fprintf(out, ", %lld requested", requested);
         fputc('\n', out);
     }
+    if (*ss_string(answer, "type"))
+        fprintf(out, "  type      %s, %s\n", ss_string(answer, "type"), ss_basis_phrase(answer));
+    for (const char *const *key = (const char *const[]){"member", "owner", "module", NULL}; *key;
+         key++)
+        if (*ss_string(answer, *key))
+            fprintf(out, "  %-8s  %s\n", *key, ss_string(answer, *key));
     if (slab) {
         fputs("  in        ", out);
         ss_print_slab(out, 0, slab);
@@ -177,6 +188,7 @@ static bool annotate_line(struct lookup *lookup, char *line, size_t number)
     json_t *entry = json_pack("{sI so}", "line", (json_int_t)number, "text", ss_json_text(line));
     json_t *found = ss_add_array(entry, "whatis");
     uint64_t address, last = 0;
+    bool named = true;
     char *rest;
 
     for (char *at = line; *at; at++)
@@ -189,11 +201,11 @@ static bool annotate_line(struct lookup *lookup, char *line, size_t number)
         json_t *answer =
             ss_describe_address(lookup->query->heap, lookup->slots, last = address, false);
 
-        if (*ss_string(answer, "cache"))
-            ss_push(found, json_incref(answer));
+        if (*ss_string(answer, "cache") && ss_push(found, json_incref(answer)))
+            named = named && ss_name_answer(&lookup->namer, answer);
         json_decref(answer);
     }
-    return ss_push(lookup->answers, entry) || ss_no_memory(lookup->query->log);
+    return (ss_push(lookup->answers, entry) || ss_no_memory(lookup->query->log)) && named;
 }
 
 static bool build_annotate(struct ss_query *query, json_t *document)
@@ -203,10 +215,11 @@ static bool build_annotate(struct ss_query *query, json_t *document)
     if (!text)
         return ss_fail(query->log, "give the text to annotate");
 
-    struct lookup lookup = {query, ss_slots_create(), ss_add_array(document, "lines")};
+    struct lookup lookup = {query, ss_slots_create(), ss_add_array(document, "lines"), {query}};
     bool done = lookup.slots ? each_line(&lookup, text, annotate_line) : ss_no_memory(query->log);
 
     ss_slots_destroy(lookup.slots);
+    ss_namer_deinit(&lookup.namer);
     return done;
 }
 
@@ -220,14 +233,18 @@ static void print_annotate(const struct ss_query *query, const json_t *document,
         ss_json_each(answer, json_object_get(line, "whatis")) {
             fputs("    ^ ", out);
             ss_print_address_line(out, answer);
+            ss_print_typing(out, 6, answer);
             if (allocator_of(answer))
                 fprintf(out, "      allocated in %s\n", allocator_of(answer));
         }
     }
 }
 
-const struct ss_view ss_whatis_view = {
-    .name = "whatis", .build = build_whatis, .print = print_whatis, .options = "address text"};
+const struct ss_view ss_whatis_view = {.name = "whatis",
+                                       .build = build_whatis,
+                                       .print = print_whatis,
+                                       .options = "address text",
+                                       .links = "object=whatis slab=slab"};
 const struct ss_view ss_track_view = {
     .name = "track", .build = build_whatis, .print = print_track, .options = "address text"};
 const struct ss_view ss_annotate_view = {

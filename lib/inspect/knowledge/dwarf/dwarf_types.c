@@ -63,6 +63,11 @@ static ss_type_id peeled(struct dwarf_types *self, Dwarf_Die *die)
     return dwarf_peel_type(die, &bare) ? 0 : intern(self, &bare, 0);
 }
 
+ss_type_id ss_dwarf_type_id(struct ss_types *types, void *die)
+{
+    return peeled(self_of(types), die);
+}
+
 static ss_type_id type_in(struct dwarf_types *self, Dwarf_Die *die)
 {
     Dwarf_Attribute attribute;

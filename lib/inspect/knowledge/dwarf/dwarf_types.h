@@ -25,4 +25,7 @@ struct ss_dwarf_scope {
 /* NULL if there is no DWARF for a main unit. The binaries must outlive the result. */
 struct ss_types *ss_dwarf_types(const struct ss_dwarf_scope *scope);
 
+/* The id of the type that a Dwarf_Die of any binary describes. */
+ss_type_id ss_dwarf_type_id(struct ss_types *types, void *die);
+
 #endif

@@ -41,11 +41,16 @@ struct name {
     uint16_t enumerator_plus_1, check;
 };
 
+struct unit {
+    struct btf *btf;
+    char *module;
+};
+
 /* A type's id has the index of its unit in the upper half. Unit 0 is vmlinux. */
 struct btf_types {
     struct ss_types types;
     struct ss_source *source;
-    SS_VEC(struct btf *) units;
+    SS_VEC(struct unit) units;
     uint64_t unread_modules;
     struct name *names; /* of vmlinux, hashed: libbpf would search them one by one */
     size_t name_mask;
@@ -118,7 +123,7 @@ static bool is_findable(const struct btf_type *type)
 
 static bool index_names(struct btf_types *self)
 {
-    const struct btf *btf = self->units.at[0];
+    const struct btf *btf = self->units.at[0].btf;
     uint32_t count = btf__type_cnt(btf);
 
     /* Most types are functions and pointers, so this leaves room for the enumerators. */
@@ -138,7 +143,7 @@ static bool index_names(struct btf_types *self)
 /* A tag comes before a typedef of the same name. */
 static const struct name *look_up(const struct btf_types *self, const char *name, bool enumerator)
 {
-    const struct btf *btf = self->units.at[0];
+    const struct btf *btf = self->units.at[0].btf;
     const struct name *found = NULL;
     uint64_t hash = hash_of(name);
 
@@ -172,7 +177,7 @@ static ss_type_id find(struct ss_types *types, const char *name)
 
 static bool enumerator(struct ss_types *types, const char *name, int64_t *value)
 {
-    const struct btf *btf = self_of(types)->units.at[0];
+    const struct btf *btf = self_of(types)->units.at[0].btf;
     const struct name *found = look_up(self_of(types), name, true);
 
     if (found)
@@ -183,7 +188,7 @@ static bool enumerator(struct ss_types *types, const char *name, int64_t *value)
 
 static const struct btf *unit_of(struct ss_types *types, ss_type_id id)
 {
-    return self_of(types)->units.at[id >> 32];
+    return self_of(types)->units.at[id >> 32].btf;
 }
 
 /* The type with this number, as the unit of `from` sees it. */
@@ -297,15 +302,18 @@ static struct btf *parse(struct ss_source *source, uint64_t address, uint64_t si
     return btf;
 }
 
-static bool add_unit(struct btf_types *self, struct btf *btf)
+static bool add_unit(struct btf_types *self, struct btf *btf, const char *module)
 {
-    struct btf **unit = btf ? ss_vec_add(&self->units) : NULL;
+    char *copy = module ? strdup(module) : NULL;
+    struct unit *unit = btf && (copy || !module) ? ss_vec_add(&self->units) : NULL;
 
-    if (unit)
-        *unit = btf;
-    else
-        btf__free(btf);
-    return unit;
+    if (unit) {
+        *unit = (struct unit){btf, copy};
+        return true;
+    }
+    btf__free(btf);
+    free(copy);
+    return false;
 }
 
 static void read_modules(struct btf_types *self)
@@ -313,16 +321,31 @@ static void read_modules(struct btf_types *self)
     struct ss_types *types = &self->types;
     struct ss_field list = ss_field(types, "btf_module", "list"),
                     unit = ss_field(types, "btf_module", "btf"),
-                    data = ss_field(types, "btf", "data"),
+                    name = ss_field(types, "btf", "name"), data = ss_field(types, "btf", "data"),
                     data_size = ss_field(types, "btf", "data_size");
     struct ss_list_walk walk = ss_list_start(self->source, self->unread_modules, list, MAX_MODULES);
+
+    char text[64];
 
     self->unread_modules = 0;
     for (uint64_t module, btf, address, size; ss_list_next(&walk, &module);)
         if (ss_read_field(self->source, module, unit, &btf) &&
             ss_read_field(self->source, btf, data, &address) &&
-            ss_read_field(self->source, btf, data_size, &size))
-            add_unit(self, parse(self->source, address, size, self->units.at[0]));
+            ss_read_field(self->source, btf, data_size, &size) &&
+            ss_read_string(self->source, btf + name.offset, text, sizeof(text)))
+            add_unit(self, parse(self->source, address, size, self->units.at[0].btf), text);
+}
+
+const struct btf *ss_btf_unit(struct ss_types *types, size_t index, const char **module)
+{
+    struct btf_types *self = self_of(types);
+
+    if (self->unread_modules)
+        read_modules(self);
+    if (index >= self->units.count)
+        return NULL;
+    *module = self->units.at[index].module;
+    return self->units.at[index].btf;
 }
 
 static ss_type_id find_anywhere(struct ss_types *types, const char *name)
@@ -333,9 +356,9 @@ static ss_type_id find_anywhere(struct ss_types *types, const char *name)
     if (!found && self->unread_modules)
         read_modules(self);
     for (uint64_t unit = 1; !found && unit < self->units.count; unit++) {
-        const struct btf *btf = self->units.at[unit];
+        const struct btf *btf = self->units.at[unit].btf;
 
-        for (uint32_t id = btf__type_cnt(self->units.at[0]); id < btf__type_cnt(btf); id++) {
+        for (uint32_t id = btf__type_cnt(self->units.at[0].btf); id < btf__type_cnt(btf); id++) {
             const struct btf_type *type = btf__type_by_id(btf, id);
 
             if (is_findable(type) && !strcmp(name_at(btf, type->name_off) ?: "", name))
@@ -349,8 +372,10 @@ static void destroy(struct ss_types *types)
 {
     struct btf_types *self = self_of(types);
 
-    while (self->units.count)
-        btf__free(self->units.at[--self->units.count]);
+    while (self->units.count) {
+        btf__free(self->units.at[--self->units.count].btf);
+        free(self->units.at[self->units.count].module);
+    }
     ss_vec_free(&self->units);
     free(self->names);
     free(self);
@@ -371,7 +396,8 @@ struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t
     if (!self)
         return NULL;
     *self = (struct btf_types){{&ops, "btf", source->swapped}, source, .unread_modules = modules};
-    if (add_unit(self, parse(source, start, ss_btf_size(source, start), NULL)) && index_names(self))
+    if (add_unit(self, parse(source, start, ss_btf_size(source, start), NULL), NULL) &&
+        index_names(self))
         return &self->types;
     destroy(&self->types);
     return NULL;

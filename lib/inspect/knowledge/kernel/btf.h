@@ -14,4 +14,9 @@ uint64_t ss_btf_size(struct ss_source *source, uint64_t address);
  */
 struct ss_types *ss_btf_types(struct ss_source *source, uint64_t start, uint64_t modules);
 
+struct btf;
+
+/* vmlinux, then each module with its name. NULL past the last. */
+const struct btf *ss_btf_unit(struct ss_types *types, size_t index, const char **module);
+
 #endif

@@ -61,7 +61,11 @@ static inline uint32_t ss_node_around(const struct ss_blocks *blocks, uint64_t a
 
     const struct ss_grid *grid = &blocks->grids[block->grid];
     uint64_t offset = address - block->first;
+#ifdef __SIZEOF_INT128__
     uint64_t slot = (unsigned __int128)offset * grid->reciprocal >> 64;
+#else
+    uint64_t slot = grid->pitch ? offset / grid->pitch : 0;
+#endif
     bool inside = slot < block[1].node - block->node && offset - slot * grid->pitch < grid->size;
 
     return inside ? block->node + slot : SS_NO_NODE;

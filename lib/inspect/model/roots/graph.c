@@ -1,6 +1,26 @@
 /* The search over a scanned graph. scan.c fills it. */
 #include "model/roots/graph.h"
 
+#include "model/analysis/usage.h"
+
+/* Before Linux 6.15 large kmalloc blocks bear no mark. They count if their sum proves them right.
+ */
+static bool adopt_large_blocks(struct ss_heap *heap)
+{
+    struct ss_usage usage = {0};
+    bool read = !heap->host->is_kernel || heap->large.count || ss_usage_read(&usage, heap);
+
+    for (size_t i = 0; read && usage.blocks_exact && i < usage.blocks.count; i++) {
+        struct ss_page *large = ss_vec_add(&heap->large);
+
+        if (large)
+            *large = usage.blocks.at[i];
+        read = large || ss_no_memory(heap->log);
+    }
+    ss_usage_deinit(&usage);
+    return read;
+}
+
 struct ss_graph *ss_graph_create(struct ss_heap *heap)
 {
     struct ss_graph *graph = calloc(1, sizeof(*graph));
@@ -13,7 +33,7 @@ struct ss_graph *ss_graph_create(struct ss_heap *heap)
     graph->roots = (struct ss_roots){.heap = heap, .blocks = &graph->blocks};
     graph->goal_node = SS_NO_NODE;
     pthread_mutex_init(&graph->lock, NULL);
-    if (ss_blocks_init(&graph->blocks, heap)) {
+    if (adopt_large_blocks(heap) && ss_blocks_init(&graph->blocks, heap)) {
         graph->marks = calloc(graph->blocks.nodes + 1, sizeof(*graph->marks));
         if (graph->marks && ss_edges_init(&graph->edges, graph->blocks.nodes))
             return graph;
@@ -36,6 +56,12 @@ void ss_graph_destroy(struct ss_graph *graph)
     free(graph);
 }
 
+void ss_graph_drop_edges(struct ss_graph *graph)
+{
+    ss_edges_deinit(&graph->edges);
+    graph->edges = (struct ss_edges){0};
+}
+
 bool ss_graph_set_goal(struct ss_graph *graph, uint64_t start, uint64_t bytes)
 {
     graph->goal = start;
@@ -43,6 +69,30 @@ bool ss_graph_set_goal(struct ss_graph *graph, uint64_t start, uint64_t bytes)
     graph->goal_node = ss_node_around(&graph->blocks, start);
     graph->parents = calloc(graph->blocks.nodes + 1, sizeof(*graph->parents));
     return graph->parents || ss_no_memory(graph->heap->log);
+}
+
+void ss_graph_watch(struct ss_graph *graph, const struct ss_payload *objects, size_t count)
+{
+    uint64_t end = 0;
+
+    graph->goal = UINT64_MAX;
+    for (size_t i = 0; i < count; i++) {
+        graph->goal = SS_MIN(graph->goal, objects[i].start);
+        end = SS_MAX(end, objects[i].start + objects[i].size);
+    }
+    graph->goal_bytes = end - graph->goal;
+    graph->watched = objects;
+    graph->watched_count = count;
+}
+
+const struct ss_payload *ss_watched_by(const struct ss_graph *graph, uint64_t address,
+                                       uint64_t value)
+{
+    for (const struct ss_payload *object = graph->watched;
+         object < graph->watched + graph->watched_count; object++)
+        if (value - object->start < object->size)
+            return address - object->start < object->size ? NULL : object;
+    return NULL;
 }
 
 enum {
@@ -128,7 +178,8 @@ static bool pass_other_words(void *arg, uint64_t address, const uint8_t *words, 
     const struct link_search *search = arg;
 
     for (size_t at = 0; at + 8 <= bytes; at += 8) {
-        uint64_t value = ss_load64(words + at) | search->graph->heap->host->tag_mask;
+        uint64_t value =
+            ss_word(search->graph->heap->source, words + at) | search->graph->heap->host->tag_mask;
 
         if (ss_node_around(&search->graph->blocks, value) == search->node) {
             search->link->address = address + at;

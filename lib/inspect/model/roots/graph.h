@@ -24,7 +24,8 @@ enum ss_mark {
 };
 
 enum {
-    SS_MAX_REFERENCES = 10000
+    SS_MAX_REFERENCES = 10000,
+    SS_MAX_WATCHED = 8,
 };
 
 struct ss_reference {
@@ -39,10 +40,14 @@ struct ss_graph {
     struct ss_edges edges;
     _Atomic uint8_t *marks; /* enum ss_mark */
     uint64_t root_bytes, absent_bytes;
+    atomic_bool has_gaps; /* memory that can hold pointers could not be read */
+    struct ss_field sheaf_cache, sheaf_objects;
 
     /* Only with a goal. */
     uint64_t goal, goal_bytes;
     uint32_t goal_node;
+    const struct ss_payload *watched; /* if set, the parts of the goal that count */
+    size_t watched_count;
     _Atomic uint32_t *parents; /* a node; for SS_ROOTED the index of a root */
     SS_VEC(struct ss_reference) references;
     uint64_t reference_count; /* only the first SS_MAX_REFERENCES are kept */
@@ -56,11 +61,32 @@ void ss_graph_destroy(struct ss_graph *graph);
 /* Before the scan: collect the words that point into a range from outside, and find a path to it.
  */
 bool ss_graph_set_goal(struct ss_graph *graph, uint64_t start, uint64_t bytes);
+/* Instead: only collect the words that point into a few objects. The array must last. */
+void ss_graph_watch(struct ss_graph *graph, const struct ss_payload *objects, size_t count);
+/* The watched object that a word points into, unless the word lies in it; else NULL. */
+const struct ss_payload *ss_watched_by(const struct ss_graph *graph, uint64_t address,
+                                       uint64_t value);
+
 bool ss_graph_scan(struct ss_graph *graph);
 
 /* After the scan: reaches all that the SS_QUEUED objects lead to. */
 bool ss_graph_flood(struct ss_graph *graph);
 void ss_graph_mark_indirect(struct ss_graph *graph);
+/* Frees what only those two need. */
+void ss_graph_drop_edges(struct ss_graph *graph);
+
+/*
+ * A kernel's sheaves come from kmalloc, and still list the objects that they have handed out, so
+ * only their header counts. `owner_at` is the word at graph->sheaf_cache.
+ */
+bool ss_is_sheaf(const struct ss_graph *graph, const struct ss_cache *cache, uint64_t owner_at);
+
+static inline bool ss_may_hold_sheaves(const struct ss_graph *graph, const struct ss_cache *cache)
+{
+    return graph->sheaf_objects.exists && cache->flags & SLABSCOPE_KMALLOC &&
+           cache->object_size > graph->sheaf_objects.offset &&
+           graph->sheaf_cache.offset + 8 <= graph->sheaf_objects.offset;
+}
 
 /* The word by which a reached object was reached. False if it is no longer there. */
 bool ss_graph_link_to(struct ss_graph *graph, uint32_t node, struct ss_reference *link);

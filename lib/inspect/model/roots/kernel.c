@@ -115,8 +115,7 @@ static bool find_stacks(struct kernel *kernel)
 
     kernel->stack = ss_field(types, "task_struct", "stack");
     kernel->saved_sp =
-        ss_field(types, "task_struct",
-                 kernel->host->source->arch == SS_ARM64 ? "thread.cpu_context.sp" : "thread.sp");
+        ss_field(types, "task_struct", kernel->host->source->arch->unwinding.saved_sp);
     kernel->on_cpu = ss_field(types, "task_struct", "on_cpu");
     kernel->pid = ss_field(types, "task_struct", "pid");
     kernel->comm = ss_field(types, "task_struct", "comm");

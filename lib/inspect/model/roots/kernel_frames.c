@@ -47,7 +47,8 @@ static bool is_on_list(const struct survey *survey, const void *page)
 {
     uint64_t next = ss_get(survey->link, page), self, again;
 
-    return next >> 63 && ss_read64(survey->host->source, next + 8, &self) && self != next &&
+    return ss_is_kernel_address(survey->host->source, next) &&
+           ss_read64(survey->host->source, next + 8, &self) && self != next &&
            ss_read64(survey->host->source, self, &again) && again == next;
 }
 

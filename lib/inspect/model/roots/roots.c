@@ -1,5 +1,27 @@
 #include "model/roots/roots.h"
 
+static const struct {
+    const char *kind, *phrase;
+} root_names[SS_ROOT_KINDS] = {
+    [SS_ROOT_GLOBAL] = {"global", "global data"},
+    [SS_ROOT_STACK] = {"stack", "stack"},
+    [SS_ROOT_REGISTER] = {"register", "register"},
+    [SS_ROOT_TLS] = {"tls", "thread-local data"},
+    [SS_ROOT_MAPPING] = {"mapping", "mapped memory"},
+    [SS_ROOT_PAGES] = {"pages", "kernel pages"},
+    [SS_ROOT_DESCRIPTOR] = {"descriptor", "page descriptor"},
+};
+
+const char *ss_root_name(enum ss_root_kind kind)
+{
+    return root_names[kind].kind;
+}
+
+const char *ss_root_phrase(enum ss_root_kind kind)
+{
+    return root_names[kind].phrase;
+}
+
 static bool continues(const struct ss_root *last, const struct ss_root *next)
 {
     return next->start % SS_ROOT_PIECE && last->start + last->bytes == next->start &&
@@ -63,8 +85,12 @@ static bool visit_by_page(struct ss_source *source, uint64_t start, size_t bytes
 bool ss_each_readable(struct ss_source *source, const struct ss_root *range, uint8_t *scratch,
                       uint64_t *missing, ss_words_fn *visit, void *arg)
 {
-    if (range->thread)
-        return visit(arg, 0, (const uint8_t *)range->thread->registers, range->bytes);
+    if (range->thread) {
+        /* Visitors expect the target's byte order. */
+        for (size_t i = 0; i < range->bytes / 8; i++)
+            memcpy(scratch + 8 * i, &(uint64_t){ss_word(source, &range->thread->registers[i])}, 8);
+        return visit(arg, 0, scratch, range->bytes);
+    }
     for (uint64_t done = 0; done < range->bytes && !source->log->cancelled; done += SS_ROOT_PIECE) {
         uint64_t start = range->start + done;
         size_t bytes = SS_MIN(range->bytes - done, SS_ROOT_PIECE);

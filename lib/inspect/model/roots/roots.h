@@ -23,6 +23,7 @@ struct ss_root {
     uint64_t start, bytes; /* for registers, a range of thread->registers in bytes */
     enum ss_root_kind kind;
     bool optional;                  /* a sound dump may lack it */
+    bool holds_objects;             /* set by the scan */
     int64_t owner;                  /* the thread, task or CPU of a stack, TLS or register */
     const struct ss_thread *thread; /* of registers */
     char task[16];                  /* the name of a kernel stack's task; target text */
@@ -37,6 +38,10 @@ struct ss_roots {
 /* These fail only when memory runs out. The range is trimmed to whole aligned words. */
 bool ss_add_root(struct ss_roots *roots, struct ss_root like, uint64_t start, uint64_t end);
 bool ss_add_registers(struct ss_roots *roots, const struct ss_thread *thread, size_t count);
+
+/* "stack", and as a phrase "thread-local data". */
+const char *ss_root_name(enum ss_root_kind kind);
+const char *ss_root_phrase(enum ss_root_kind kind);
 
 bool ss_find_process_roots(struct ss_roots *roots);
 bool ss_find_kernel_roots(struct ss_roots *roots);

@@ -8,7 +8,7 @@
 struct scanner {
     _Alignas(64) struct ss_graph *graph;
     /* What is being read: a root, or else the object `from`. */
-    const struct ss_root *root;
+    struct ss_root *root;
     uint32_t from;
     struct ss_edge_writer writer;
     uint8_t *scratch;
@@ -18,8 +18,7 @@ struct scanner {
 struct scan {
     struct scanner scanners[SS_MAX_WORKERS];
     struct ss_graph *graph;
-    const struct ss_root *roots; /* those being read */
-    struct ss_field sheaf_cache, sheaf_objects;
+    struct ss_root *roots; /* those being read */
 };
 
 static __attribute__((noinline)) bool add_reference(const struct scanner *scanner, uint64_t address,
@@ -28,7 +27,8 @@ static __attribute__((noinline)) bool add_reference(const struct scanner *scanne
     struct ss_graph *graph = scanner->graph;
     bool done = true;
 
-    if (!scanner->root && scanner->from == graph->goal_node)
+    if (graph->watched ? !ss_watched_by(graph, address, value)
+                       : !scanner->root && scanner->from == graph->goal_node)
         return true;
     pthread_mutex_lock(&graph->lock);
     if (graph->reference_count++ < SS_MAX_REFERENCES) {
@@ -50,7 +50,7 @@ static bool find_references(const struct scanner *scanner, uint64_t address, con
     const uint64_t goal = scanner->graph->goal, goal_bytes = scanner->graph->goal_bytes;
 
     for (size_t at = 0; at + 8 <= bytes; at += 8) {
-        uint64_t value = ss_load64(words + at) | tag;
+        uint64_t value = ss_word(scanner->graph->heap->source, words + at) | tag;
 
         if (__builtin_expect(value - goal < goal_bytes, 0) &&
             !add_reference(scanner, address + at, value))
@@ -67,11 +67,18 @@ static bool follow_words(struct scanner *scanner, const uint8_t *words, size_t b
     const uint32_t from = scanner->from;
     const enum ss_mark mark = scanner->root ? SS_ROOTED : ss_mark_of(graph, from);
     const bool marks_at_once = mark == SS_ROOTED || (mark == SS_QUEUED && !graph->parents);
+    const bool swapped = graph->heap->source->swapped;
+    bool any = false;
 
     for (size_t at = 0; at + 8 <= bytes; at += 8) {
-        uint32_t to = ss_node_around(&blocks, ss_load64(words + at) | tag);
+        uint64_t word = ss_load64(words + at);
+        uint32_t to = ss_node_around(
+            &blocks, (__builtin_expect(swapped, 0) ? __builtin_bswap64(word) : word) | tag);
 
-        if (to == SS_NO_NODE || to == from || ss_mark_of(graph, to) != SS_UNREACHED)
+        if (to == SS_NO_NODE)
+            continue;
+        any = true;
+        if (to == from || ss_mark_of(graph, to) != SS_UNREACHED)
             continue;
         if (scanner->root)
             ss_set_mark(graph, to, SS_ROOTED, scanner->root - graph->roots.list.at);
@@ -80,6 +87,8 @@ static bool follow_words(struct scanner *scanner, const uint8_t *words, size_t b
         else if (!ss_edge_add(&graph->edges, &scanner->writer, from, to))
             return ss_no_memory(graph->heap->log);
     }
+    if (any && scanner->root)
+        scanner->root->holds_objects = true;
     return true;
 }
 
@@ -119,22 +128,21 @@ static void ignore(struct ss_graph *graph, uint32_t node)
         atomic_store_explicit(&graph->marks[node], SS_IGNORED, memory_order_relaxed);
 }
 
-/* A kernel's sheaves come from kmalloc, and still list the objects that they have handed out. */
-static size_t bytes_to_scan(const struct scan *scan, const struct ss_cache *cache,
+bool ss_is_sheaf(const struct ss_graph *graph, const struct ss_cache *cache, uint64_t owner_at)
+{
+    const struct ss_cache *owner = owner_at ? ss_cache_at(graph->heap, owner_at) : NULL;
+
+    return owner && owner->sheaf_capacity &&
+           graph->sheaf_objects.offset + 8ULL * owner->sheaf_capacity <= cache->object_size;
+}
+
+static size_t bytes_to_scan(const struct ss_graph *graph, const struct ss_cache *cache,
                             const uint8_t *object)
 {
-    uint32_t header = scan->sheaf_objects.offset;
-
-    if (!scan->sheaf_objects.exists || !(cache->flags & SLABSCOPE_KMALLOC) ||
-        cache->object_size <= header || scan->sheaf_cache.offset + 8 > header)
-        return cache->object_size;
-
-    uint64_t owner_at = ss_get(scan->sheaf_cache, object);
-    const struct ss_cache *owner = owner_at ? ss_cache_at(scan->graph->heap, owner_at) : NULL;
-    bool is_sheaf = owner && owner->sheaf_capacity &&
-                    header + 8ULL * owner->sheaf_capacity <= cache->object_size;
-
-    return is_sheaf ? header : cache->object_size;
+    return ss_may_hold_sheaves(graph, cache) &&
+                   ss_is_sheaf(graph, cache, ss_get(graph->sheaf_cache, object))
+               ? graph->sheaf_objects.offset
+               : cache->object_size;
 }
 
 static bool scan_slab(void *arg, const struct ss_slots *slots, unsigned worker)
@@ -145,6 +153,8 @@ static bool scan_slab(void *arg, const struct ss_slots *slots, unsigned worker)
     const struct ss_block *block = &graph->blocks.at[ss_block_index(graph->heap, slots)];
 
     scanner->root = NULL;
+    if (!slots->bytes && slots->live + slots->unknown)
+        graph->has_gaps = true;
     for (uint32_t slot = 0; slot < slots->slab->objects; slot++) {
         uint32_t node = scanner->from = block->node + slot;
 
@@ -156,7 +166,7 @@ static bool scan_slab(void *arg, const struct ss_slots *slots, unsigned worker)
         const uint8_t *object = ss_object_bytes(slots, slot);
 
         if (!scan_words(scanner, ss_object_at(slots->cache, slots->slab, slot), object,
-                        bytes_to_scan(scan, slots->cache, object)))
+                        bytes_to_scan(graph, slots->cache, object)))
             return false;
         if (scanner->writer.last)
             ss_edges_close(&graph->edges, &scanner->writer, node);
@@ -231,8 +241,8 @@ bool ss_graph_scan(struct ss_graph *graph)
         return false;
 
     if (host->is_kernel) {
-        scan.sheaf_cache = ss_field(host->types, "slab_sheaf", "cache");
-        scan.sheaf_objects = ss_field(host->types, "slab_sheaf", "objects");
+        graph->sheaf_cache = ss_field(host->types, "slab_sheaf", "cache");
+        graph->sheaf_objects = ss_field(host->types, "slab_sheaf", "objects");
     }
     for (size_t i = 0; i < SS_MAX_WORKERS; i++)
         scan.scanners[i].graph = graph;
@@ -246,7 +256,9 @@ bool ss_graph_scan(struct ss_graph *graph)
     }
     ss_vec_each(root, &graph->roots.list)
         graph->root_bytes += root->bytes;
-    if (missing)
+    graph->has_gaps |= missing || host->scan_incomplete;
+    /* On a running target, a stack may have been unmapped since the roots were listed. */
+    if (missing && !host->source->changing)
         ss_note(host->log, SS_NOTE_UNREADABLE,
                 "%s of memory that can hold pointers is missing: what it holds looks unreachable",
                 SS_BYTES(missing));

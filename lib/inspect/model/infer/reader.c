@@ -1,0 +1,68 @@
+/* Reading objects one by one, in any order. */
+#include "model/infer/stages.h"
+
+/* Whatever the target's pages are: a line should cost one unpacking or one system call. */
+enum {
+    LINE = 4096
+};
+
+static const uint8_t *line_at(struct ss_inference *inference, uint64_t page)
+{
+    struct ss_line_of_memory *line = &inference->lines[page / LINE % SS_READER_LINES];
+
+    if (line->page == page + 1)
+        return line->bytes;
+    if (!line->buffer && !ss_got(inference, line->buffer = malloc(LINE)))
+        return NULL;
+    line->page = page + 1;
+    return line->bytes = ss_view(inference->heap->source, page, LINE, line->buffer);
+}
+
+size_t ss_fetch_words(struct ss_inference *inference, uint64_t address, uint64_t *words,
+                      size_t count)
+{
+    size_t done = 0;
+
+    address |= inference->heap->host->tag_mask;
+    while (done < count && address % 8 == 0) {
+        const uint8_t *bytes = line_at(inference, address / LINE * LINE);
+        size_t step = SS_MIN(count - done, (size_t)(LINE - address % LINE) / 8);
+
+        if (!bytes)
+            break;
+        memcpy(words + done, bytes + address % LINE, 8 * step);
+        done += step;
+        address += 8 * step;
+    }
+    for (size_t i = 0; inference->heap->source->swapped && i < done; i++)
+        words[i] = __builtin_bswap64(words[i]);
+    return done;
+}
+
+struct ss_spot ss_spot_of(struct ss_inference *inference, uint32_t node)
+{
+    const struct ss_blocks *blocks = &inference->graph->blocks;
+    const struct ss_block *block = inference->last_block;
+
+    if (block && node >= block[1].node)
+        block++;
+    if (!block || block == blocks->at + blocks->count || node < block->node ||
+        node >= block[1].node)
+        block = ss_block_of(blocks, node);
+    inference->last_block = block;
+
+    const struct ss_grid *grid = &blocks->grids[block->grid];
+
+    return (struct ss_spot){
+        node, block->grid, block->first + (uint64_t)(node - block->node) * grid->pitch, grid->size};
+}
+
+struct ss_facts ss_facts_outside(const struct ss_inference *inference, uint64_t address)
+{
+    const struct ss_outside *known =
+        ss_table_find(&inference->outside, (struct ss_key){address, 0});
+
+    if (!known)
+        return (struct ss_facts){0};
+    return (struct ss_facts){.type = known->record, .how = SS_BY_POINTER, .array = known->array};
+}
