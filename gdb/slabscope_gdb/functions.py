@@ -18,7 +18,7 @@ def _objects(cache: gdb.Value, state: Optional[gdb.Value]) -> List[int]:
 
 
 def _whatis(address: gdb.Value) -> Dict[str, Any]:
-    options = [("format", "json"), ("address", hex(values.address_in(address)))]
+    options = [("format", "json"), ("quick", "1"), ("address", hex(values.address_in(address)))]
     chunks: List[bytes] = []
     with target.current() as heap:
         heap.scope.report("whatis", options, chunks.append)
