@@ -35,8 +35,9 @@ BUGS: dict[str, tuple[int, dict[str, str]]] = {
 class Server(Guest):
     """A guest that keeps the truth about itself, and can be dumped after a panic."""
 
-    def __init__(self, kernel: Kernel, folder: Path, **options: Any) -> None:
-        super().__init__(kernel, **({"megabytes": 1024, "cpus": 2} | options))
+    def __init__(self, kernel: Kernel, folder: Path, *, megabytes: int = 1024, cpus: int = 2,
+                 **options: Any) -> None:
+        super().__init__(kernel, megabytes=megabytes, cpus=cpus, **options)
         self.folder = folder
         self.truth: dict[str, Any] = {"release": kernel.release(), "cpus": self.cpus,
                                       "command_line": self.command_line, "bugs": {}}

@@ -1,9 +1,14 @@
 """The views on small guests, against the kernel's own reports and what a shell planted."""
+import json
+import mmap
+import random
 import re
+import struct
 
 import pytest
 from kernel import dump
-from support import SLABINFO, slabinfo, slabinfo_json
+from support import SLABINFO, run, slabinfo, slabinfo_json
+from support.cores import PT_LOAD, Core
 from support.guests import case, guest_with_product, source
 
 KERNELS = [case("6.12"), *(case(name, in_ci=False) for name in ("5.10", "6.1", "7.3", "6.1-arm64"))]
@@ -77,3 +82,26 @@ def test_the_running_kernel_agrees_with_its_own_tools():
         nodes = len(guest.run("find /sys/devices/virtual/tty/tty[0-9]*").splitlines())
         assert re.search(rf" {nodes} +sysfs +/sys/devices/virtual/tty/tty\*\n",
                          guest.run(f"{SLABINFO} --kernfs -N 0 2>/dev/null"))
+
+
+@pytest.mark.guest
+def test_damaged_structures_end_in_an_answer(tmp_path):
+    """Words of the objects that the views read are swapped, so pointers lead astray or in rings."""
+    made, core = dump("6.12", "owners"), tmp_path / "vmcore"
+    run("cp", "--sparse=always", made.elf, core)
+    addresses = [int(word, 16) for cache in ("dentry", "kernfs_node_cache", "mnt_cache")
+                 for word in slabinfo("--core", core, "--objects", "--cache", cache).stdout.split()]
+    cgroups = view(made, "dying")["groups"][0]["cgroups"]
+    addresses += [int(cgroup[key], 16) for cgroup in cgroups for key in ("memcg", "cgroup")] * 20
+    loads, chance = [s for s in Core(core).segments if s[0] == PT_LOAD], random.Random(1)
+    with open(core, "r+b") as file, mmap.mmap(file.fileno(), 0) as memory:
+        for address in chance.sample(addresses, len(addresses) // 2):
+            # The direct map starts at a multiple of 1 GiB, and the guest is smaller than that.
+            physical = address % (1 << 30) + 8 * chance.randrange(16)
+            (at,) = [physical - s[4] + s[2] for s in loads if 0 <= physical - s[4] < s[5]]
+            memory[at:at + 8] = struct.pack("<Q", chance.choice(
+                [address, chance.choice(addresses), chance.getrandbits(64)]))
+    for name in ("dentries", "kernfs", "dying"):
+        done = slabinfo("--core", core, "--json", f"--{name}", "-N", 0, status=None, timeout=60)
+        assert done.returncode in (0, 3), done.stderr
+        assert json.loads(done.stdout)[name] != view(made, name, "-N", 0)

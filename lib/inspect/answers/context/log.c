@@ -44,5 +44,8 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     }
 }
 
-const struct ss_view ss_log_view = {
-    .name = "log", .counters = true, .build = build, .print = print};
+const struct ss_view ss_log_view = {.name = "log",
+                                    .counters = true,
+                                    .build = build,
+                                    .caches_suffice = ss_needs_no_slabs,
+                                    .print = print};

@@ -14,6 +14,9 @@ bool ss_needs_kernel(const struct ss_query *query, const char *what);
 /* From the kernel's memory, or else from the running kernel. Call deinit after a failure too. */
 bool ss_query_klog(const struct ss_query *query, struct ss_klog *klog);
 
+/* For `caches_suffice`: the log is read without a look at any slab. */
+bool ss_needs_no_slabs(const struct ss_query *query);
+
 /* "... and 3 more groups", by the key "more_groups". */
 void ss_print_more_groups(FILE *out, const json_t *part);
 

@@ -11,6 +11,12 @@ bool ss_needs_kernel(const struct ss_query *query, const char *what)
            ss_fail(query->log, "only a kernel has %s, and this is a process; try --users", what);
 }
 
+bool ss_needs_no_slabs(const struct ss_query *query)
+{
+    (void)query;
+    return true;
+}
+
 void ss_print_more_groups(FILE *out, const json_t *part)
 {
     long long more = ss_number(part, "more_groups");
