@@ -1,4 +1,5 @@
 /* The text of a validation. */
+#include "answers/owners/victims.h"
 #include "answers/validate/report.h"
 #include "answers/validate/reported.h"
 #include "base/text.h"
@@ -93,6 +94,7 @@ static void print_finding(FILE *out, const json_t *finding)
     ss_json_each(look, json_object_get(finding, "looks"))
         fprintf(out, "  %s %s\n", look_index ? "or like" : "looks like", ss_string(look, "text"));
     ss_print_hexdump(out, finding);
+    ss_print_victim(out, finding);
     print_history(out, 2, finding);
     ss_print_reported(out, finding);
     print_neighbour(out, finding);

@@ -1,4 +1,5 @@
 /* The view "validate": surveys the heap, makes sure of what it saw, and reports it. */
+#include "answers/owners/victims.h"
 #include "answers/validate/report.h"
 #include "answers/validate/reported.h"
 
@@ -188,7 +189,8 @@ static bool build(struct ss_query *query, json_t *document)
     if (ok)
         ss_trace_links(&survey, heap);
     ok = ok && ss_consult_log(&survey, heap) && ss_merge_symptoms(&survey, heap) &&
-         add_findings(query, document, &survey, limit) && ss_add_reported(query, document);
+         add_findings(query, document, &survey, limit) && ss_add_reported(query, document) &&
+         ss_name_victims(query, json_object_get(document, "findings"));
     if (ok) {
         add_in_flight(document, heap, &survey);
         ss_add_coverage(document, heap, &survey);
