@@ -49,6 +49,11 @@ def test_dying_cgroups_name_the_files_that_pin_them(kernel):
     assert group["pinned_bytes"] == len(removed) * 4096
 
 
+@pytest.mark.parametrize("kernel", [case("6.12"), case("6.12-s390x"), case("6.12-ppc64le")])
+def test_a_guest_with_no_network_has_no_packets_though_their_cache_is_shared(kernel):
+    assert view(dump(kernel, "clean"), "packets")["objects"] == 0
+
+
 @pytest.mark.guest
 @pytest.mark.parametrize("name", ["log", "context", "memory", "dentries", "kernfs", "packets",
                                   "dying"])

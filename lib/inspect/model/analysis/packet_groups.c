@@ -38,13 +38,12 @@ static bool add_pair(void *arg, uint64_t address, const uint8_t *bytes)
 {
     struct ss_packets *packets = arg;
     struct ss_packet packet, clone;
+    bool found = ss_decode_packet(packets, address, bytes, &packet);
 
-    if (!ss_decode_packet(packets, address, bytes, &packet))
-        return true;
-    if (!*packet.protocol &&
+    if (!(found && *packet.protocol) &&
         ss_decode_packet(packets, address + packets->size, bytes + packets->size, &clone))
-        packet = clone;
-    return add_packet(packets, address, packet);
+        return add_packet(packets, address, clone);
+    return !found || add_packet(packets, address, packet);
 }
 
 static int largest_first(const void *a, const void *b)

@@ -46,6 +46,8 @@ static const struct ss_layout_row rows[] = {
     {"sk_buff", "network_header", INTO(network)},
     {"sk_buff", "head", INTO(head)},
     {"sk_buff", "data", INTO(data)},
+    {"sk_buff", "tail", INTO(tail)},
+    {"sk_buff", "len", INTO(length)},
     {"sk_buff", "end", INTO(end)},
     {"sk_buff", "data_len", INTO(paged)},
     {"sk_buff", "cloned", INTO(cloned)},
@@ -217,6 +219,18 @@ static void name_protocol(struct ss_packets *packets, const uint8_t *bytes, uint
     }
 }
 
+/* The cache may be shared. In an sk_buff, the pointers and the lengths describe one buffer. */
+static bool is_packet(const struct ss_packets *packets, const uint8_t *bytes)
+{
+    const struct ss_packet_layout *layout = &packets->layout;
+    uint64_t head = ss_get(layout->head, bytes), start = ss_get(layout->data, bytes) - head,
+             tail = ss_get(layout->tail, bytes), end = ss_get(layout->end, bytes),
+             paged = ss_get(layout->paged, bytes);
+
+    return head && end && end <= MAX_BUFFER && start <= tail && tail <= end &&
+           paged <= MAX_BUFFER && ss_get(layout->length, bytes) == tail - start + paged;
+}
+
 bool ss_decode_packet(struct ss_packets *packets, uint64_t address, const uint8_t *bytes,
                       struct ss_packet *packet)
 {
@@ -225,10 +239,8 @@ bool ss_decode_packet(struct ss_packets *packets, uint64_t address, const uint8_
     uint64_t head = ss_untag(heap->host, ss_get(layout->head, bytes)),
              end = ss_get(layout->end, bytes), paged = ss_get(layout->paged, bytes), sharers = 1;
 
-    /* The cache may be shared, and a CPU keeps spare sk_buffs with what they last held. */
-    if (!head || end > MAX_BUFFER || paged > MAX_BUFFER ||
-        ss_untag(heap->host, ss_get(layout->data, bytes)) - head > end ||
-        ss_table_find(&packets->spares, (struct ss_key){address}))
+    /* A CPU keeps spare sk_buffs with what they last held. */
+    if (!is_packet(packets, bytes) || ss_table_find(&packets->spares, (struct ss_key){address}))
         return false;
 
     uint64_t socket = ss_untag(heap->host, ss_get(layout->socket, bytes));

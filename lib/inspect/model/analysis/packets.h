@@ -23,7 +23,8 @@ struct ss_packet_group {
 struct ss_packets {
     struct ss_heap *heap;
     struct ss_packet_layout {
-        struct ss_field device, socket, index, protocol, network, head, data, end, paged, cloned;
+        struct ss_field device, socket, index, protocol, network, cloned;
+        struct ss_field head, data, tail, end, length, paged;
         struct ss_field data_references, device_name, device_index, device_link, devices;
         struct ss_field net, family, family_name, own_port, peer_port, previous, family_cache;
     } layout;
