@@ -5,7 +5,8 @@ import pytest
 
 from support import SOURCE
 
-LAYERS = ["base", "source", "knowledge", "model", "answers"]
+# The handle, scope.h, stands between the model and the answers.
+LAYERS = ["base", "source", "knowledge", "model", "scope.h", "scope.c", "answers"]
 INSPECT = SOURCE / "lib/inspect"
 SEARCHED = [INSPECT, SOURCE / "lib", SOURCE / "lib/include"]
 PUBLIC = SOURCE / "lib/include/slabscope"
@@ -13,7 +14,8 @@ RAW_ADDITION = re.compile(r"\bjson_(object_(set|update|iter_set)|array_(set|appe
 
 
 def sources(*folders):
-    return [path for folder in folders for path in (SOURCE / folder).rglob("*.[chS]")]
+    return [path for folder in folders
+            for path in (folder.rglob("*.[chS]") if folder.is_dir() else [folder])]
 
 
 def includes(*folders):
@@ -38,7 +40,7 @@ def test_a_layer_depends_only_on_those_before_it(layer):
 
 
 def test_every_folder_of_the_walker_is_a_layer():
-    assert {path.name for path in INSPECT.iterdir() if path.is_dir()} == set(LAYERS)
+    assert {path.name for path in INSPECT.iterdir() if path.is_dir()} <= set(LAYERS)
 
 
 def test_the_walker_and_the_allocator_share_no_code():
