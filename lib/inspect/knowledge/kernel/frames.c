@@ -27,3 +27,12 @@ bool ss_step_over_record(const struct ss_image *image, uint64_t record, struct s
         (struct ss_frame){ss_plain_code(image, words[1]) - 1, record + sizeof(words), words[0]};
     return true;
 }
+
+bool ss_is_code(const struct ss_image *image, struct ss_symbols *symbols, uint64_t address)
+{
+    struct ss_symbol symbol;
+    uint64_t end;
+
+    return (ss_symbol_at(symbols, address, &symbol) && symbol.is_function) ||
+           (address >= image->text && ss_address_of(symbols, "_etext", &end) && address < end);
+}

@@ -11,12 +11,8 @@ bool ss_frame_from_registers(const struct ss_image *image, uint64_t registers,
 /* Steps over a record of the caller's frame pointer and the return address. */
 bool ss_step_over_record(const struct ss_image *image, uint64_t record, struct ss_frame *frame);
 
-static inline bool ss_is_function(struct ss_symbols *symbols, uint64_t address)
-{
-    struct ss_symbol symbol;
-
-    return ss_symbol_at(symbols, address, &symbol) && symbol.is_function;
-}
+/* Whether an address lies in a function, or in the image's assembly code, which has no types. */
+bool ss_is_code(const struct ss_image *image, struct ss_symbols *symbols, uint64_t address);
 
 /* A return address without a signature in its upper bits. */
 static inline uint64_t ss_plain_code(const struct ss_image *image, uint64_t word)

@@ -156,7 +156,7 @@ static bool step(const struct ss_image *image, struct ss_symbols *symbols, struc
     if (!ss_read64(image->source, caller + SAVED_RETURN, &pc))
         return false;
     /* A function that was stopped early has not saved its return address yet. */
-    if (frame->link && !ss_is_function(symbols, pc - 1))
+    if (frame->link && !ss_is_code(image, symbols, pc - 1))
         pc = frame->link;
     *frame = (struct ss_frame){pc ? pc - 1 : 0, caller, caller};
     return true;

@@ -77,7 +77,7 @@ static bool step(const struct ss_image *image, struct ss_symbols *symbols, struc
     if (!ss_step_over_record(image, frame->fp - 16, &next))
         return false;
     /* A leaf function saves only the frame pointer, and in the place of the return address. */
-    if (frame->link && !ss_is_function(symbols, next.pc))
+    if (frame->link && !ss_is_code(image, symbols, next.pc))
         next = (struct ss_frame){frame->link - 1, frame->fp, next.pc + 1};
     *frame = next;
     return true;

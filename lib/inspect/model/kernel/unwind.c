@@ -157,14 +157,14 @@ static bool step_by_search(struct ss_kernel *kernel, struct ss_frame *frame)
     return false;
 }
 
-/* A step counts if it leads to a function, or out of the kernel. */
+/* A step counts if it leads to code, or out of the kernel. */
 static bool step_by_chain(struct ss_kernel *kernel, struct ss_frame *frame)
 {
     struct ss_symbols *symbols = kernel->host.symbols;
     struct ss_frame next = *frame;
 
     if (!kernel->host.source->arch->unwinding.step(&kernel->image, symbols, &next) ||
-        (next.pc && !ss_is_function(symbols, next.pc)))
+        (next.pc && !ss_is_code(&kernel->image, symbols, next.pc)))
         return false;
     *frame = next;
     return true;
