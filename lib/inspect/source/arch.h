@@ -119,9 +119,4 @@ struct ss_arch_list {
 
 struct ss_arch_list ss_list_archs(void);
 
-/* Until the last users have moved to the table. */
-extern const struct ss_arch ss_x86_64, ss_arm64;
-#define SS_X86_64 (&ss_x86_64)
-#define SS_ARM64 (&ss_arm64)
-
 #endif
