@@ -42,28 +42,31 @@ class Types:
     def offset(self, name, path):
         return self.locate(name, path)[0] // 8
 
-    def btf(self, hidden=()):
+    def btf(self, hidden=(), order="<"):
         """`hidden` lists the `struct.member` names and enumerators to leave out."""
         strings, records, ids = bytearray(1), [], {}
+
+        def pack(form, *values):
+            return struct.pack(order + form, *values)
 
         def text(name):
             strings.extend(name.encode() + b"\0")
             return len(strings) - len(name) - 1
 
         def add(name, kind, size, items):
-            records.append(struct.pack("<III", name, kind, size) + b"".join(items))
+            records.append(pack("III", name, kind, size) + b"".join(items))
             return len(records)
 
         def member(name, kind, at):
             bits = self.bits_of(kind) if str(kind).startswith(":") else 0
-            return struct.pack("<III", text(name), id_of(4 if bits else kind), bits << 24 | at)
+            return pack("III", text(name), id_of(4 if bits else kind), bits << 24 | at)
 
         def describe(kind):
             if isinstance(kind, int):
-                return add(text(f"u{8 * kind}"), INT << 24, kind, [struct.pack("<I", 8 * kind)])
+                return add(text(f"u{8 * kind}"), INT << 24, kind, [pack("I", 8 * kind)])
             if isinstance(kind, tuple):
                 return add(0, ARRAY << 24, 0,
-                           [struct.pack("<III", id_of(kind[0]), id_of(4), kind[1])])
+                           [pack("III", id_of(kind[0]), id_of(4), kind[1])])
             items = [member(*m) for m in self.members(kind) if f"{kind}.{m[0]}" not in hidden]
             return add(text(kind), 1 << 31 | STRUCT << 24 | len(items), self.size_of(kind), items)
 
@@ -74,9 +77,9 @@ class Types:
 
         for name in self.structs:
             id_of(name)
-        items = [struct.pack("<II", text(name), value)
+        items = [pack("II", text(name), value)
                  for name, value in self.enumerators.items() if name not in hidden]
         add(0, ENUM << 24 | len(items), 4, items)
         body = b"".join(records)
-        header = struct.pack("<HBBIIIII", 0xEB9F, 1, 0, 24, 0, len(body), len(body), len(strings))
+        header = pack("HBBIIIII", 0xEB9F, 1, 0, 24, 0, len(body), len(body), len(strings))
         return header + body + strings

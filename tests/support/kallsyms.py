@@ -3,6 +3,7 @@ import struct
 
 RULES = ["from-base", "below-base", "from-itself"]
 ORDERS = ["addresses-first", "addresses-last"]
+PER_CPU_END = 1 << 20
 WORDS = {1: "Tfiller_", 2: "_cache", 3: "__", 200: "Dslab"}
 
 
@@ -23,31 +24,34 @@ def _names(symbols):
     return names, markers
 
 
-def tables(symbols, at, rule="from-base", order="addresses-last", wide=False):
+def tables(symbols, at, rule="from-base", order="addresses-last", wide=False, byte_order="<"):
     """Takes (address, type letter and name) pairs. Returns the bytes, and where each part is.
 
     `wide` gives the markers 8 bytes, as in Linux 4.18.
     """
     symbols = sorted(symbols)
-    base = next(address for address, _ in symbols if address >> 63)
+    base = next(address for address, _ in symbols if address >= PER_CPU_END)
     names, markers = _names(symbols)
     words = [WORDS.get(token, chr(token) if 32 < token < 127 else "~").encode() + b"\0"
              for token in range(256)]
 
+    def pack(form, *values):
+        return struct.pack(byte_order + form, *values)
+
     def offsets(start):
         values = [{"from-base": address - base,
-                   "below-base": base - 1 - address if address >> 63 else address,
+                   "below-base": base - 1 - address if address >= PER_CPU_END else address,
                    "from-itself": address - start - 4 * index}[rule]
                   for index, (address, _) in enumerate(symbols)]
-        return struct.pack(f"<{len(values)}i", *values)
+        return pack(f"{len(values)}i", *values)
 
     addresses = {"offsets": None}
     if rule != "from-itself":
-        addresses["relative_base"] = struct.pack("<Q", base)
-    rest = {"num_syms": struct.pack("<I", len(symbols)), "names": names,
-            "markers": struct.pack(f"<{len(markers)}{'Q' if wide else 'I'}", *markers),
+        addresses["relative_base"] = pack("Q", base)
+    rest = {"num_syms": pack("I", len(symbols)), "names": names,
+            "markers": pack(f"{len(markers)}{'Q' if wide else 'I'}", *markers),
             "token_table": b"".join(words),
-            "token_index": struct.pack("<256H", *(sum(map(len, words[:i])) for i in range(256)))}
+            "token_index": pack("256H", *(sum(map(len, words[:i])) for i in range(256)))}
     content, places = b"", {}
     parts = addresses | rest if order == "addresses-first" else rest | addresses
     for part, data in parts.items():

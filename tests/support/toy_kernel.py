@@ -3,8 +3,6 @@
 Its cache `toy`, alias `plaything`, has a full slab of two pages, a partial one, and one that
 the last CPU holds. `live` is what it planted.
 """
-import struct
-
 from support import kallsyms
 from support.btf import Types
 from support.toy_machine import RAM, WORD, Machine
@@ -49,6 +47,7 @@ PER_CPU_SIZE = 96
 
 
 class Toy(Machine):
+    release = RELEASE
     structs, enumerators, btf_symbol = STRUCTS, {}, "__start_BTF"
 
     def __init__(self, arch="x86_64", page_size=4096, address_bits=48, mark="flag", keys=True,
@@ -62,13 +61,14 @@ class Toy(Machine):
         self._add_cache()
         self.extend()
         for name, value in {"nr_cpu_ids": CPUS, "nr_node_ids": 1, **(variables or {})}.items():
-            self.variables[name] = self.store(struct.pack("<I", value))
-        self.variables["max_pfn"] = self.store(struct.pack("<Q", 2 * RAM >> self.shift))
-        self.variables["high_memory"] = self.store(struct.pack("<Q", self.direct + 2 * RAM))
-        self.btf = self.variables[self.btf_symbol] = self.store(self.types.btf(hidden), page_size)
+            self.variables[name] = self.store(self.pack("I", value))
+        self.variables["max_pfn"] = self.store(self.pack("Q", 2 * RAM >> self.shift))
+        self.variables["high_memory"] = self.store(self.pack("Q", self.direct + 2 * RAM))
+        self.btf = self.variables[self.btf_symbol] = self.store(
+            self.types.btf(hidden, self.order), page_size)
         self._add_function("btf_parse_vmlinux", self.btf_symbol)
         text = self.allocate(page_size, page_size)
-        self.variables["vmcoreinfo_data"] = self.store(struct.pack("<Q", self.direct + text))
+        self.variables["vmcoreinfo_data"] = self.store(self.pack("Q", self.direct + text))
         self._add_function("vmcoreinfo_append_str", "vmcoreinfo_data")
         places = self._add_kallsyms(names_variables, table_form)
         self.map_everything()
@@ -84,12 +84,13 @@ class Toy(Machine):
 
     def put(self, physical, kind, **members):
         """Sets members of a struct. Two underscores stand for a dot."""
-        size = self.types.size_of(kind)
-        number = int.from_bytes(self.ram[physical - RAM:physical - RAM + size], "little")
+        size, order = self.types.size_of(kind), {"<": "little", ">": "big"}[self.order]
+        number = int.from_bytes(self.ram[physical - RAM:physical - RAM + size], order)
         for path, value in members.items():
             at, width = self.types.locate(kind, path.replace("__", "."))
+            at = at if order == "little" else 8 * size - at - width
             number = number & ~((1 << width) - 1 << at) | value << at
-        self.write(physical, number.to_bytes(size, "little"))
+        self.write(physical, number.to_bytes(size, order))
 
     def new(self, kind, **members):
         at = self.allocate(self.types.size_of(kind))
@@ -98,18 +99,15 @@ class Toy(Machine):
 
     def _add_function(self, name, *variables):
         """Its code does nothing but take the addresses of the variables."""
-        pc = self.functions[name] = self.store(bytes(8 * len(variables)))
+        start = self.functions[name] = self.store(bytes(8 * len(variables) + 16))
+        code = self.isa.prologue(start)
         for target in map(self.variables.get, variables):
-            pages = (target >> 12) - (pc >> 12)
-            adrp = 0x90000000 | (pages & 3) << 29 | (pages >> 2 & 0x7FFFF) << 5
-            self.write(self.physical(pc),
-                       struct.pack("<4si", b"\x90\x48\x8d\x3d", target - pc - 8) if self.x86
-                       else struct.pack("<II", adrp, 0x91000000 | (target & 0xFFF) << 10))
-            pc += 8
+            code += self.isa.take_address(start, start + len(code), target)
+        self.write(self.physical(start), code)
 
     def _add_memory_map(self):
         """One section, of which only the first page of descriptors is mapped."""
-        self.section_bits = 29 if self.page_size == 65536 else 27
+        self.section_bits = self.isa.section_bits
         self.vmemmap = self.direct + (1 << 33)
         self.descriptors = self.allocate(self.page_size, self.page_size)
         self.map(self.vmemmap + (RAM >> self.shift) * 64, self.descriptors)
@@ -117,7 +115,7 @@ class Toy(Machine):
         self.put(sections + 16 * (RAM >> self.section_bits), "mem_section",
                  section_mem_map=self.vmemmap | 7)
         self.roots = self.direct + self.allocate(8)
-        self.write(self.physical(self.roots), struct.pack("<Q", self.direct + sections))
+        self.write(self.physical(self.roots), self.pack("Q", self.direct + sections))
 
     def _add_cpus(self):
         template = self.variables["runqueues"] = self.store(bytes(PER_CPU_SIZE))
@@ -125,8 +123,8 @@ class Toy(Machine):
         self.variables["init_task"] = self.store(bytes(8) + b"swapper/0".ljust(16, b"\0"))
         for cpu, area in enumerate(self.per_cpu):
             self.put(area, "rq", cpu=cpu, idle=self.variables["init_task"])
-        self.variables["__per_cpu_offset"] = self.store(struct.pack(
-            f"<{CPUS + 1}Q", *(self.direct + area - template & WORD for area in self.per_cpu), 0))
+        self.variables["__per_cpu_offset"] = self.store(self.pack(
+            f"{CPUS + 1}Q", *(self.direct + area - template & WORD for area in self.per_cpu), 0))
         self._add_function("nr_context_switches", "runqueues", "__per_cpu_offset")
 
     def mark_slab(self, at, address, order):
@@ -142,7 +140,7 @@ class Toy(Machine):
         objects = (self.page_size << order) // SIZE
         head = 0
         for slot in range(free):
-            self.write(base + 2 * slot * SIZE, struct.pack("<Q", head))
+            self.write(base + 2 * slot * SIZE, self.pack("Q", head))
             head = self.direct + base + 2 * slot * SIZE
         address = self.vmemmap + (base >> self.shift) * 64
         at = self.descriptors + (base - RAM >> self.shift) * 64
@@ -171,8 +169,8 @@ class Toy(Machine):
                          name=self.store(b"kmem_cache\0"),
                          cpu_slab=self.variables["runqueues"] + 64)
         link, last = (c + self.types.offset("kmem_cache", "list") for c in (self.cache, first))
-        head = self.variables["slab_caches"] = self.store(struct.pack("<QQ", link, last))
-        self.write(self.physical(last), struct.pack("<QQ", head, link))
+        head = self.variables["slab_caches"] = self.store(self.pack("QQ", link, last))
+        self.write(self.physical(last), self.pack("QQ", head, link))
         self.put(self.physical(self.cache), "kmem_cache", size=SIZE, object_size=SIZE, inuse=SIZE,
                  align=8, refcount=2, oo__x=self.page_size // SIZE, name=self.store(b"toy\0"),
                  cpu_slab=self.variables["runqueues"] + 32, node=node, list__next=last,
@@ -183,7 +181,7 @@ class Toy(Machine):
         self.alias = self.new("kernfs_node", name=self.store(b"plaything\0"), flags=4,
                               symlink__target_kn=target)
         kset = self.new("kset", kobj__sd=self.new("kernfs_node", dir=self.alias + 8))
-        self.variables["slab_kset"] = self.store(struct.pack("<Q", kset))
+        self.variables["slab_kset"] = self.store(self.pack("Q", kset))
         return kset
 
     def _add_kallsyms(self, names_variables, form):
@@ -195,7 +193,7 @@ class Toy(Machine):
             symbols += [(address, "D" + name) for name, address in self.variables.items()]
         if form.get("rule") == "below-base":
             symbols += [(0, "Afixed_percpu_data"), (0x4000, "Acpu_number")]
-        content, places = kallsyms.tables(symbols, at, **form)
+        content, places = kallsyms.tables(symbols, at, byte_order=self.order, **form)
         self.kallsyms = self.store(content)
         return places
 
@@ -209,7 +207,7 @@ class Toy(Machine):
         skip = 64 if found_by == "registers" else 0
         self.write(at + skip, text)
         self.write(self.physical(self.variables["vmcoreinfo_data"]),
-                   struct.pack("<Q", self.direct + at + skip))
+                   self.pack("Q", self.direct + at + skip))
         self.vmcoreinfo = text if found_by == "note" else None
         for _ in range(CPUS):
             self.add_cpu(with_control_registers=found_by == "registers")
