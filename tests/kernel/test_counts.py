@@ -13,6 +13,8 @@ DUMPS = [
     *(("6.1", name, form, False) for name in ("production", "filtered")
       for form in ("elf", "kdump")),
     *((kernel, "kfence", "elf", False) for kernel in ("6.12", "7.3")),
+    ("6.1-arm64-64k", "clean", "elf", False),
+    ("6.1-arm64-64k", "clean", "kdump", False),
     ("6.1-slab", "clean", "elf", False),
     ("6.1-slab", "clean", "kdump", False),
     ("6.12-tags", "tags", "elf", False),

@@ -4,7 +4,8 @@ from kernel import dump
 from support import GDB_SCRIPT, SLABTOP, need, run, slabinfo, slabinfo_json
 from support.guests import case, source
 
-KERNELS = [case(kernel, in_ci=kernel == "6.12") for kernel in ("5.10", "6.12", "7.3", "6.1-arm64")]
+KERNELS = [case(kernel, in_ci=kernel == "6.12") for kernel in (
+    "5.10", "6.12", "7.3", "6.1-arm64", "6.12-ppc64le", "6.12-s390x", "6.12-riscv64")]
 VIEWS = {"-l": "plant_small", "-a": "plant_greedy", "-T": "Slabcaches", "-r": "plant_small",
          "-n": "plant_small", "-t": "plant_alloc_often", "--proc": "plant_small",
          "--layout": "plant_debug", "--lists": "plant_small", "--users": "plant_alloc_often",
@@ -40,8 +41,8 @@ def test_gdb_opens_a_kdump_file(kernel):
     made = dump(kernel)
     (planted,) = [cache for cache in made.truth["caches"] if cache["name"] == "plant_small"]
     answers = {"slab caches": "plant_small", "slab info plant_small": str(planted["live"]),
-               f"slab whatis {planted['free_example']}": "free", "slab full plant_full": "0xffff",
-               "slab partial plant_small": "0xffff", "slab validate": ""}
+               f"slab whatis {planted['free_example']}": "free", "slab full plant_full": "0x",
+               "slab partial plant_small": "0x", "slab validate": ""}
     commands = [f"source {GDB_SCRIPT}", f"slab open {made.kdump}",
                 *(command for asked in answers for command in ("echo NEXT\\n", asked))]
     done = run(need("gdb"), "-nx", "-batch", *(word for c in commands for word in ("-ex", c)))
