@@ -3,7 +3,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "options.h"
 
@@ -45,35 +44,16 @@ static bool write_out(void *arg, const char *bytes, size_t size)
     return !*error;
 }
 
-static bool is_log(const char *path)
-{
-    struct slabscope *probe = slabscope_new();
-    struct stat status;
-    bool many = probe && !stat(path, &status) && S_ISREG(status.st_mode) &&
-                slabscope_open_file(probe, path) && slabscope_sample_count(probe) > 1;
-
-    slabscope_free(probe);
-    return many;
-}
-
-/* "--diff LOG" with no source, or with the same, ranks the growth within the log. */
-static void redirect_diff(struct request *request)
-{
-    const char *old = request_value(request, "old"), *name = request->source.name;
-
-    if (!old || (name && strcmp(name, old)) || !is_log(old))
-        return;
-    request->source.kind = SOURCE_FILE;
-    request->source.name = old;
-    request_drop(request, "old");
-}
-
 static enum slabscope_status answer(struct slabscope *scope, const struct request *request,
                                     int *write_error)
 {
     enum slabscope_status status = SLABSCOPE_FAILED;
 
-    if (source_open(&request->source, scope))
+    bool opened = source_open(&request->source, scope);
+
+    if (opened && !check_pattern(request, scope))
+        return SLABSCOPE_FAILED;
+    if (opened)
         status = slabscope_report(scope, request->view, request->options, write_out, write_error);
     erase_progress();
     if ((interrupted() && status == SLABSCOPE_FAILED) || *write_error)
@@ -91,7 +71,6 @@ int main(int argc, char **argv)
     int write_error = 0;
 
     parse_request(&request, argc, argv);
-    redirect_diff(&request);
     if (request.input) {
         input = read_input(request.input);
         if (!input)

@@ -121,7 +121,8 @@ static void print_help(void)
 {
     printf("Usage: slabinfo [SOURCE] [VIEW] [REGEXP]\n"
            "Shows the slab caches of a Linux kernel or of a process on libkmem, live or dumped.\n"
-           "REGEXP picks caches by name or alias.\n\n%s",
+           "REGEXP picks caches by name or alias. A dump or a saved file may also be named by\n"
+           "itself, as in `slabinfo vmcore -v` or `slabinfo --diff OLD NEW`.\n\n%s",
            source_help);
     for (const struct flag *flag = flags; flag < flags + COUNT(flags); flag++) {
         if (flag->name)
@@ -189,6 +190,8 @@ static const struct flag *choose_view(struct request *request, const struct flag
         request_add(request, "frees", "1");
         return old->letter ? new : old;
     }
+    if ((is(old, "explain") && is(new, "diff")) || (is(old, "diff") && is(new, "explain")))
+        return is(old, "explain") ? old : new;
     usage_error("--%s and --%s are two views: choose one", old->name, new->name);
 }
 
@@ -260,6 +263,38 @@ static void choose_recording(struct request *request, const struct flag *view)
     request->view = "record";
 }
 
+/* "--diff LOG" with no source, or with the same, ranks the growth within the log. */
+static void settle_diff(struct request *request)
+{
+    const char *old = request_value(request, "old"), *name = request->source.name;
+
+    if (old && name && !strcmp(name, old) && !strcmp(old, "-"))
+        request_drop(request, "old");
+    else if (old && (name ? !strcmp(name, old) : !request_value(request, "record")))
+        request_add(request, "within", "1");
+}
+
+static void settle_writing(struct request *request)
+{
+    if (request->source.kind != SOURCE_KERNEL || request_value(request, "exact"))
+        return;
+    if (!strcmp(request->view, "validate"))
+        request->view = "kernel-validate";
+    else if (strcmp(request->view, "shrink") && strcmp(request->view, "debug"))
+        return;
+    refuse_slips(request);
+}
+
+/* "-refs" would be -r -e -f -s, and the last of those shrinks every cache. */
+static const char *find_misspelt(char **argv)
+{
+    for (; *argv && strcmp(*argv, "--"); argv++)
+        for (size_t i = 0; **argv == '-' && i < COUNT(flags); i++)
+            if (flags[i].name && !strcmp(*argv + 1, flags[i].name))
+                return *argv;
+    return NULL;
+}
+
 void parse_request(struct request *request, int argc, char **argv)
 {
     struct option options[COUNT(flags) + COUNT(abbreviations) + 8] = {0};
@@ -267,6 +302,7 @@ void parse_request(struct request *request, int argc, char **argv)
     const struct flag *view = NULL;
     int option;
 
+    request->misspelt = find_misspelt(argv);
     describe_flags(letters, options);
     while ((option = getopt_long(argc, argv, letters, options, NULL)) != -1) {
         if (source_take_option(&request->source, option, optarg))
@@ -281,11 +317,9 @@ void parse_request(struct request *request, int argc, char **argv)
     }
     request->view = view ? view->view : default_view(request);
     choose_recording(request, view);
-    if (optind + 1 < argc)
-        usage_error("'%s' is a second pattern; join patterns as 'one\\|two'", argv[optind + 1]);
-    if (optind < argc)
-        request_add(request, "pattern", argv[optind]);
-    if (!strcmp(request->view, "validate") && request->source.kind == SOURCE_KERNEL &&
-        !request_value(request, "exact"))
-        request->view = "kernel-validate";
+    take_operands(request, argc - optind, argv + optind);
+    if (request_value(request, "html") && strcmp(request->view, "explain"))
+        usage_error("--html goes with --explain");
+    settle_diff(request);
+    settle_writing(request);
 }

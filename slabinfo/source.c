@@ -14,8 +14,8 @@ const char source_help[] =
     "Source (default: the running kernel):\n"
     "      --pid PID         a process on libkmem\n"
     "      --core FILE       a process core, an ELF vmcore or a kdump file\n"
-    "      --file PATH       saved /proc/slabinfo or slabtop -o text, a log of them, a JSON\n"
-    "                        snapshot or a sosreport folder; - is standard input\n"
+    "      --file PATH       a saved table or a log of them, a kernel log, a JSON snapshot or\n"
+    "                        a support bundle, compressed or not; - is standard input\n"
     "      --exe, --vmlinux FILE   debug info, where it is not found by itself\n";
 
 static void say(const char *format, va_list args) __attribute__((format(printf, 1, 0)));
@@ -77,7 +77,7 @@ bool source_take_option(struct source *source, int option, const char *argument)
         return true;
     }
     if (source->name)
-        usage_error("choose one source: --pid, --core or --file");
+        usage_error("choose one source: --pid, --core or --file; of a split dump, any one file");
     if (option == SOURCE_PID)
         parse_pid(argument);
     source->kind = option;
@@ -96,6 +96,8 @@ bool source_open(const struct source *source, struct slabscope *scope)
         return slabscope_open_core(scope, source->name);
     case SOURCE_FILE:
         return slabscope_open_file(scope, source->name);
+    case SOURCE_PATH:
+        return slabscope_open_path(scope, source->name);
     default:
         return slabscope_open_kernel(scope);
     }

@@ -13,6 +13,7 @@ enum source_option {
     SOURCE_CORE,
     SOURCE_FILE,
     SOURCE_EXE,
+    SOURCE_PATH, /* a plain argument: a dump or a file, as its content tells */
 };
 
 /* clang-format off */

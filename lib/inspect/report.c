@@ -5,7 +5,6 @@
 #include "answers/json.h"
 #include "answers/query.h"
 #include "answers/rows.h"
-#include "answers/slob/slob.h"
 #include "model/allocator.h"
 #include "scope.h"
 
@@ -176,7 +175,7 @@ enum slabscope_status slabscope_report(struct slabscope *scope, const char *name
 
     bool done = ss_query_begin(&query, scope, options, view);
 
-    view = done ? ss_view_under_slob(&query, view) : NULL;
+    view = done ? ss_query_view(&query, view) : NULL;
     done = view && write_answer(&query, view, &output);
 
     ss_query_end(&query);

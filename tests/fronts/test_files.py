@@ -65,7 +65,7 @@ def test_a_file_cut_in_its_last_line(save, kept):
 
 @pytest.mark.parametrize("content, message", [
     ("", "is empty"), ("Dear diary\n", "lists no caches"), (HEADER, "lists no caches"),
-    (gzip.compress(CLEAN.encode()), "gunzip"), (b"\x7fELF" + bytes(60), "--core"),
+    (gzip.compress(b"KDUMP   " + bytes(60)), "Unpack it"), (b"\x7fELF" + bytes(60), "--core"),
     ("slabinfo - version: 1.1\n", "2.0 and 2.1"), ('{"format": 1,\n "caches": [', "line 2"),
     ('{"caches": []}', "no snapshot"), ('{"format": 2, "caches": []}', "newer")],
     ids=lambda value: value if isinstance(value, str) and len(value) < 16 else "")

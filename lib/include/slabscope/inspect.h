@@ -56,8 +56,10 @@ bool slabscope_open_kernel(struct slabscope *scope);
 bool slabscope_open_pid(struct slabscope *scope, pid_t pid);
 /* A process core, an ELF vmcore or a kdump file. */
 bool slabscope_open_core(struct slabscope *scope, const char *path);
-/* Saved /proc/slabinfo text, a JSON snapshot or a copied tree. "-" is standard input. */
+/* A saved table, a kernel log, a JSON snapshot or a support bundle. "-" is standard input. */
 bool slabscope_open_file(struct slabscope *scope, const char *path);
+/* Either of those two, as the content tells. */
+bool slabscope_open_path(struct slabscope *scope, const char *path);
 
 struct slabscope_mapping {
     uint64_t start, end, file_offset;
@@ -138,6 +140,27 @@ enum slabscope_depth {
 bool slabscope_refresh(struct slabscope *scope, enum slabscope_depth depth);
 size_t slabscope_cache_count(const struct slabscope *scope);
 const struct slabscope_cache *slabscope_cache_at(const struct slabscope *scope, size_t index);
+
+enum slabscope_total {
+    SLABSCOPE_LIVE_OBJECTS,
+    SLABSCOPE_OBJECTS,
+    SLABSCOPE_ACTIVE_SLABS,
+    SLABSCOPE_SLABS,
+    SLABSCOPE_ACTIVE_CACHES,
+    SLABSCOPE_CACHES,
+    SLABSCOPE_LIVE_BYTES,
+    SLABSCOPE_SLOT_BYTES,
+    SLABSCOPE_MIN_SIZE,
+    SLABSCOPE_MEAN_SIZE,
+    SLABSCOPE_MAX_SIZE,
+};
+
+/*
+ * A total that saved text gives above its rows, as slabtop's does. It counts the caches that were
+ * cut off, too. False if the last reading had no such line.
+ */
+bool slabscope_stated_total(const struct slabscope *scope, enum slabscope_total total,
+                            uint64_t *value);
 
 /* Makes target text safe to print, as snprintf would: returns the length of the whole result. */
 size_t slabscope_escape(char *buffer, size_t size, const char *text);

@@ -5,10 +5,10 @@
 #include <errno.h>
 #include <regex.h>
 
+#include "answers/reported/views.h"
 #include "answers/slob/slob.h"
 #include "base/text.h"
 #include "scope.h"
-#include "source/counters/table.h"
 
 struct ss_selection {
     regex_t pattern;
@@ -116,6 +116,24 @@ static bool compile_pattern(struct ss_query *query)
     return true;
 }
 
+bool ss_check_selection(const struct ss_query *query, bool any)
+{
+    const char *wanted = ss_option(query, "cache"), *pattern = ss_option(query, "pattern");
+
+    if (any || (!wanted && !pattern))
+        return true;
+    if (wanted)
+        return ss_fail(query->log,
+                       "there is no cache named '%s'; the list of caches shows the names", wanted);
+    if (query->judges)
+        return ss_fail(query->log,
+                       "no cache matches '%s', so nothing was checked; the list of caches shows "
+                       "the names",
+                       pattern);
+    ss_note(query->log, SS_NOTE_INFO, "no cache matches '%s'", pattern);
+    return true;
+}
+
 static bool is_wanted(void *query, const char *name, const char *const *aliases, size_t alias_count,
                       uint64_t address)
 {
@@ -124,7 +142,6 @@ static bool is_wanted(void *query, const char *name, const char *const *aliases,
 
 static bool select_caches(struct ss_query *query)
 {
-    const char *wanted = ss_option(query, "cache");
     bool any = ss_selects(query, SS_LARGE_NAME, NULL, 0, 0);
 
     if (!ss_heap_set_apart(query->heap, is_wanted, query))
@@ -136,9 +153,8 @@ static bool select_caches(struct ss_query *query)
         if (cache->selected && cache->unusable)
             ss_note(query->log, SS_NOTE_UNREADABLE, "cache %s: %s", cache->name, cache->problem);
     }
-    return any || !wanted ||
-           ss_fail(query->log, "there is no cache named '%s'; the list of caches shows the names",
-                   wanted);
+    /* With no slab read yet, a destroyed cache may still turn up. */
+    return query->scope->loaded ? ss_check_selection(query, any) : any;
 }
 
 /* `for_objects` lets the host get ready for a view that names code and data. */
@@ -169,12 +185,36 @@ static bool open_caches(struct ss_query *query, const struct ss_view *view)
     return false;
 }
 
+static bool is_verdict(const struct ss_view *view)
+{
+    static const char *const names[] = {"validate", "kernel-validate", "leaks", "explain"};
+
+    for (size_t i = 0; view && i < SS_COUNT(names); i++)
+        if (!strcmp(view->name, names[i]))
+            return true;
+    return false;
+}
+
+/* The running kernel has objects to give, and prints only its totals of memory as well. */
+static bool makes_do_with_counters(const struct ss_query *query, const struct ss_view *view)
+{
+    const struct ss_view *stand_in =
+        view && query->scope->counters ? ss_stand_in(view->name) : NULL;
+
+    if (stand_in && !view->counters)
+        return !ss_option_flag(query, "exact", false) &&
+               (!query->scope->running_kernel || stand_in->needs == SS_MEMORY);
+    return view && view->counters;
+}
+
 bool ss_query_begin(struct ss_query *query, struct slabscope *scope, const char *const *options,
                     const struct ss_view *view)
 {
-    bool counters_will_do = view && view->counters;
+    *query = (struct ss_query){
+        .scope = scope, .log = &scope->log, .options = options, .judges = is_verdict(view)};
 
-    *query = (struct ss_query){.scope = scope, .log = &scope->log, .options = options};
+    bool counters_will_do = makes_do_with_counters(query, view);
+
     query->json = ss_option_is(query, "format", "json");
     if (!query->json && ss_option(query, "format") && !ss_option_is(query, "format", "text") &&
         !ss_option_is(query, "format", "rows"))
@@ -197,10 +237,40 @@ const struct ss_view *ss_serving_view(const struct ss_query *query, const char *
 
     if (view && query->heap)
         return ss_view_under_slob(query, view) ? view : NULL;
+    if (ss_stand_in(name))
+        view = ss_stand_in(name);
     if (view && view->counters)
-        return view;
-    ss_set_error(query->log, "this source cannot serve the view '%s'", name);
+        return ss_counters_need(query->scope->counters, view->needs) ? view : NULL;
+    ss_set_error(query->log,
+                 "this source has counters only, and the view '%s' needs the objects "
+                 "themselves; read a dump with --core or a process with --pid",
+                 name);
     return NULL;
+}
+
+const struct ss_view *ss_query_view(const struct ss_query *query, const struct ss_view *view)
+{
+    if (query->heap)
+        return ss_view_under_slob(query, view);
+    const struct ss_view *serving = ss_serving_view(query, view->name);
+
+    /* /proc/meminfo lists no cache, but it tells what they take together. */
+    if (!serving && !strcmp(view->name, "caches") && !query->log->cancelled) {
+        char why[sizeof(query->log->error)];
+
+        memcpy(why, query->log->error, sizeof(why));
+        serving = ss_serving_view(query, "memory");
+        if (serving)
+            ss_note(query->log, SS_NOTE_INFO, "%s", why);
+        else
+            ss_set_error(query->log, "%s", why);
+    }
+    return serving;
+}
+
+const char *ss_source_words(const struct ss_query *query)
+{
+    return query->scope->words;
 }
 
 void ss_query_end(struct ss_query *query)

@@ -18,8 +18,9 @@ struct ss_query {
     struct ss_heap *heap;
     const char *const *options;
     bool json;
-    bool found; /* set by the view: damage or leaks */
-    FILE *out;  /* for a streaming view; ferror() means that the reader has gone */
+    bool judges; /* the answer is a verdict, so it needs a cache to be about */
+    bool found;  /* set by the view: damage or leaks */
+    FILE *out;   /* for a streaming view; ferror() means that the reader has gone */
     struct ss_selection *selection;
 };
 
@@ -42,8 +43,7 @@ struct ss_view {
     void (*print)(const struct ss_query *query, const json_t *document, FILE *out);
     /* The keys that it takes beside those of every view, with a blank between them. */
     const char *options;
-    /* Keys whose addresses lead on, each with the view that shows it: "base=slab example=whatis".
-     */
+    /* Keys whose addresses lead on, each with the view for it: "base=slab example=whatis". */
     const char *links;
 };
 
@@ -62,6 +62,9 @@ const struct ss_view *ss_find_view(const char *name);
  * reason, if the source cannot serve it.
  */
 const struct ss_view *ss_serving_view(const struct ss_query *query, const char *name);
+
+/* The options of slabinfo that open this source again, quoted for a shell; NULL in a debugger. */
+const char *ss_source_words(const struct ss_query *query);
 
 /* Gives a query on the running kernel's counters a heap too, through /proc/kcore. */
 bool ss_query_open_heap(struct ss_query *query);
@@ -87,6 +90,9 @@ bool ss_option_flag(const struct ss_query *query, const char *key, bool otherwis
 /* Fails if the option is there but no number; leaves *value alone if it is not there. */
 bool ss_option_number(const struct ss_query *query, const char *key, uint64_t *value);
 bool ss_option_address(const struct ss_query *query, const char *key, uint64_t *address);
+
+/* Says so if "pattern" or "cache" took in nothing. Fails where no answer would be right. */
+bool ss_check_selection(const struct ss_query *query, bool any);
 
 /* Whether the "pattern" and "cache" options take in a cache. */
 bool ss_selects(const struct ss_query *query, const char *name, const char *const *aliases,

@@ -4,7 +4,8 @@ inspect_sources += \
 	%D%/census.c %D%/census.h \
 	%D%/control.c \
 	%D%/detail.c \
-	%D%/diff.c %D%/diff.h %D%/diff_match.c %D%/diff_print.c \
+	%D%/diff.c %D%/diff.h %D%/diff_caches.c %D%/diff_match.c %D%/diff_print.c \
+	%D%/document.c \
 	%D%/events.c \
 	%D%/export.c \
 	%D%/fullness.c \

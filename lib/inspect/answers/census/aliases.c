@@ -26,18 +26,17 @@ static int by_key_and_name(const void *left, const void *right)
 }
 
 /* Fills `pairs` with the selected links, and `names` with how many each row has. */
-static size_t collect(const struct ss_query *query, struct pair *pairs, size_t *names)
+static size_t collect(const struct ss_listing *listing, struct pair *pairs, size_t *names)
 {
-    const struct ss_census *census = query->scope->census;
-    bool inverted = ss_option_flag(query, "inverted", false);
+    const struct ss_census *census = listing->census;
+    bool inverted = ss_option_flag(listing->query, "inverted", false);
     size_t count = 0;
 
     ss_vec_each(link, &census->links) {
         const struct ss_row *row = &census->rows.at[link->row];
         const char *cache = row->directory ? row->directory : row->cache.name;
 
-        if (census->from_sysfs ? !ss_name_selected(query, link->name)
-                               : !ss_row_selected(query, row))
+        if (!link->selected)
             continue;
         pairs[count++] = (struct pair){link->name, cache, inverted ? link->name : cache, link->row};
         names[link->row]++;
@@ -84,19 +83,25 @@ static bool build_aliases(struct ss_query *query, json_t *document)
     return true;
 }
 
-static void print_aliases(const struct ss_query *query, const json_t *document, FILE *out)
+static void print_links(struct ss_listing *listing, const json_t *document, FILE *out)
 {
-    const struct ss_census *census = query->scope->census;
+    const struct ss_query *query = listing->query;
+    const struct ss_census *census = listing->census;
     struct pair *pairs = calloc(census->links.count + 1, sizeof(*pairs));
     size_t *names = calloc(census->rows.count + 1, sizeof(*names));
 
     (void)document;
     if (pairs && names)
-        print_pairs(query, pairs, collect(query, pairs, names), names, out);
+        print_pairs(query, pairs, collect(listing, pairs, names), names, out);
     else
         ss_note(query->log, SS_NOTE_UNREADABLE, "out of memory");
     free(pairs);
     free(names);
+}
+
+static void print_aliases(const struct ss_query *query, const json_t *document, FILE *out)
+{
+    ss_print_listing(query, document, out, print_links);
 }
 
 static bool needs_no_slab(const struct ss_query *query)
@@ -107,6 +112,7 @@ static bool needs_no_slab(const struct ss_query *query)
 
 const struct ss_view ss_aliases_view = {.name = "aliases",
                                         .counters = true,
+                                        .needs = SS_TABLE,
                                         .build = build_aliases,
                                         .caches_suffice = needs_no_slab,
                                         .print = print_aliases,

@@ -2,26 +2,18 @@
 #include <inttypes.h>
 
 #include "answers/census/listing.h"
+#include "answers/json.h"
+#include "answers/reported/views.h"
 #include "base/text.h"
 #include "scope.h"
 
 static void print_flags(const struct ss_row *row, FILE *out)
 {
-    static const struct {
-        uint32_t flag;
-        char letter;
-    } letters[] = {
-        {SLABSCOPE_DMA, 'd'},        {SLABSCOPE_HWCACHE_ALIGN, 'A'},
-        {SLABSCOPE_POISON, 'P'},     {SLABSCOPE_RECLAIM_ACCOUNT, 'a'},
-        {SLABSCOPE_RED_ZONE, 'Z'},   {SLABSCOPE_CHECKS, 'F'},
-        {SLABSCOPE_STORE_USER, 'U'}, {SLABSCOPE_TRACE, 'T'},
-    };
-
     if (row->merged)
         fputc('*', out);
-    for (size_t i = 0; i < SS_COUNT(letters); i++)
-        if (row->cache.flags & letters[i].flag)
-            fputc(letters[i].letter, out);
+    for (const struct ss_flag_letter *flag = ss_flag_letters; flag->letter; flag++)
+        if (row->cache.flags & flag->flag)
+            fputc(flag->letter, out);
 }
 
 static void print_activity(const struct ss_row *row, FILE *out)
@@ -113,22 +105,87 @@ static void print_names(struct ss_listing *listing, const struct ss_entry *entry
     fputc('\n', out);
 }
 
-static bool build_caches(struct ss_query *query, json_t *document)
+/* The table of an OOM report, in a form that reads back as one. */
+static void print_bytes(struct ss_listing *listing, const json_t *document, FILE *out)
 {
-    if (!ss_build_listing(query, document))
-        return false;
-    return query->json || query->scope->census->rows.count != 1 ||
-           ss_measure_fullness(query, document);
+    const json_t *memory = json_object_get(document, "memory");
+    double total = (double)ss_number(memory, "total"), sum = 0;
+
+    fprintf(out, "%-21s %12s %12s%s\n", "Name", "Used", "Total", total > 0 ? "   %RAM" : "");
+    ss_vec_each(entry, &listing->entries) {
+        const struct ss_row *row = entry->row;
+
+        sum += (double)row->cache.bytes;
+        if ((uint64_t)(entry - listing->entries.at) >= listing->lines)
+            continue;
+        fprintf(out, "%-21s %10" PRIu64 "KB %10" PRIu64 "KB", SS_SHOW(entry->label),
+                row->used_bytes >> 10, row->cache.bytes >> 10);
+        if (total > 0)
+            fprintf(out, " %5.1f%%", 100 * (double)row->cache.bytes / total);
+        fputs(row->merged ? " *\n" : "\n", out);
+    }
+    fprintf(out, "\nThese unreclaimable caches take %s", SS_BYTES((uint64_t)SS_MIN(sum, 1e19)));
+    if (total > 0)
+        fprintf(out, ", %.1f%% of %s of RAM", 100 * sum / total, SS_BYTES((uint64_t)total));
+    fputs(".\n", out);
+}
+
+static void print_list(struct ss_listing *listing, const json_t *document, FILE *out)
+{
+    ss_listing_sort(listing, SS_AS_ASKED);
+    if (listing->census->bytes_only)
+        print_bytes(listing, document, out);
+    else
+        ss_listing_each(listing, listing->census->names_only ? print_names : ss_print_line, out);
 }
 
 static void print_caches(const struct ss_query *query, const json_t *document, FILE *out)
 {
-    (void)document;
-    ss_print_each(query, query->scope->census->names_only ? print_names : ss_print_line, out);
+    ss_print_listing(query, document, out, print_list);
+}
+
+/* A saved source may tell how much memory its machine has. */
+static bool add_shares(struct ss_query *query, json_t *document)
+{
+    json_t *memory, *cache;
+
+    if (query->heap || query->scope->running_kernel)
+        return true;
+    if (!ss_reported_memory(query, SS_AT_HAND, NULL, &memory))
+        return false;
+    double total = (double)ss_number(memory, "total"), slab = (double)ss_number(memory, "slab");
+
+    if (memory)
+        ss_put(document, "memory", memory);
+    ss_json_each(cache, total > 0 ? json_object_get(document, "caches") : NULL)
+        ss_put(cache, "ram_percent", json_real(100 * (double)ss_number(cache, "bytes") / total));
+    if (total > 0 && slab > 0 && !query->json && !query->scope->census->bytes_only)
+        ss_note(query->log, SS_NOTE_INFO, "slab takes %s, %.1f%% of RAM; --memory shows the rest",
+                SS_BYTES((uint64_t)slab), 100 * slab / total);
+    return true;
+}
+
+static bool build_caches(struct ss_query *query, json_t *document)
+{
+    struct ss_listing listing;
+
+    if (!ss_build_listing(query, document) || !add_shares(query, document))
+        return false;
+    if (query->json || !query->scope->census->has_lists)
+        return true;
+    if (!ss_listing_init(&listing, query, query->scope->census))
+        return false;
+    /* A single cache is shown in detail. */
+    bool done = listing.shown != 1 || (ss_add_lines(query, document, SS_OPERATIONS | SS_TRACES) &&
+                                       ss_measure_fullness(query, document));
+
+    ss_listing_deinit(&listing);
+    return done;
 }
 
 const struct ss_view ss_caches_view = {.name = "caches",
                                        .counters = true,
+                                       .needs = SS_TABLE,
                                        .build = build_caches,
                                        .print = print_caches,
                                        .options =

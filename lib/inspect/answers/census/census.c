@@ -98,7 +98,7 @@ static bool read_heap(struct ss_census *census, struct ss_heap *heap, bool exact
         return false;
     census->page_size = heap->host->page_size;
     census->allocator = heap->allocator->name;
-    census->has_lists = true;
+    census->has_lists = census->has_flags = true;
     ss_vec_each(cache, &heap->caches)
         if (cache->selected && !add_cache(heap->log, census, cache))
             return false;
@@ -130,7 +130,7 @@ static struct ss_census *keep(struct slabscope *scope, struct ss_census *census)
     return census;
 }
 
-static bool choose_sample(struct ss_query *query)
+bool ss_choose_sample(struct ss_query *query)
 {
     size_t count = slabscope_sample_count(query->scope);
     uint64_t number = 0;
@@ -145,37 +145,38 @@ static bool choose_sample(struct ss_query *query)
     return slabscope_select_sample(query->scope, number - 1);
 }
 
-/* The running kernel's memory is opened after the caches were selected. */
-static bool open_memory(struct ss_query *query)
+/* Returns whether any row is selected. */
+static bool mark_selected(const struct ss_query *query, struct ss_census *census)
 {
-    query->heap = ss_scope_read(query->scope, true);
-    if (query->heap)
-        ss_select_caches(query, query->heap);
-    return query->heap;
-}
+    bool any = false;
 
-static bool has_named_cache(const struct ss_query *query, const struct ss_census *census)
-{
-    const char *wanted = ss_option(query, "cache");
-
-    ss_vec_each(row, &census->rows)
-        if (ss_row_selected(query, row))
-            return true;
-    return !wanted || query->heap ||
-           ss_fail(query->log, "there is no cache named '%s'; the list of caches shows the names",
-                   wanted);
+    ss_vec_each(row, &census->rows) {
+        row->selected = ss_row_selected(query, row) || (row->directory && *row->directory != ':' &&
+                                                        ss_name_selected(query, row->directory));
+        any |= row->selected;
+    }
+    /* On a tree of sysfs each name counts by itself, as for the kernel's tool. */
+    ss_vec_each(link, &census->links)
+        link->selected = census->from_sysfs ? ss_name_selected(query, link->name)
+                                            : census->rows.at[link->row].selected;
+    return any;
 }
 
 struct ss_census *ss_take_census(struct ss_query *query, unsigned needs)
 {
-    if (!choose_sample(query) ||
-        (!query->heap && ss_option_flag(query, "exact", false) && !open_memory(query)))
+    if (!ss_choose_sample(query) ||
+        (ss_option_flag(query, "exact", false) && !ss_query_open_heap(query)))
         return NULL;
     bool exact = !ss_option_is(query, "depth", "watch") && !ss_option_flag(query, "quick", false);
     struct ss_census *census =
         keep(query->scope, ss_read_census(query->scope, query->heap, exact, needs));
 
-    return census && has_named_cache(query, census) ? census : NULL;
+    if (!census)
+        return NULL;
+    /* A heap's selection has been checked, and a text may have reports but no table. */
+    bool any = mark_selected(query, census) || query->heap || !census->rows.count;
+
+    return ss_check_selection(query, any) ? census : NULL;
 }
 
 static bool refresh(struct slabscope *scope, bool exact)
@@ -216,44 +217,14 @@ const struct slabscope_cache *slabscope_cache_at(const struct slabscope *scope, 
     return index < slabscope_cache_count(scope) ? &scope->census->rows.at[index].cache : NULL;
 }
 
-size_t slabscope_sample_count(const struct slabscope *scope)
+bool slabscope_stated_total(const struct slabscope *scope, enum slabscope_total total,
+                            uint64_t *value)
 {
-    return scope->counters ? SS_MAX(scope->counters->text.samples.count, 1) : 1;
-}
-
-bool slabscope_select_sample(struct slabscope *scope, size_t index)
-{
-    if (index >= slabscope_sample_count(scope))
-        return ss_fail(&scope->log, "the source has no sample with index %zu", index);
-    if (scope->counters)
-        scope->counters->sample = index;
+    if (!scope->census || (unsigned)total >= SS_TOTALS ||
+        !ss_is_stated(&scope->census->stated, total))
+        return false;
+    *value = scope->census->stated.total[total];
     return true;
-}
-
-int64_t slabscope_sample_time(const struct slabscope *scope, size_t index)
-{
-    if (!scope->counters || index >= scope->counters->text.samples.count)
-        return 0;
-    return scope->counters->text.samples.at[index].time;
-}
-
-bool ss_counters_open_running(struct slabscope *scope)
-{
-    return ss_counters_open_file(scope, NULL);
-}
-
-bool ss_counters_open_file(struct slabscope *scope, const char *path)
-{
-    scope->counters = ss_counters_create(&scope->log, path);
-    return scope->counters;
-}
-
-void ss_census_close(struct slabscope *scope)
-{
-    ss_counters_destroy(scope->counters);
-    ss_census_destroy(scope->census);
-    scope->counters = NULL;
-    scope->census = NULL;
 }
 
 bool ss_name_selected(const struct ss_query *query, const char *name)
@@ -283,14 +254,14 @@ bool ss_set_caches(struct ss_query *query, json_t *document)
     if (!ss_put(document, "caches", caches))
         return ss_no_memory(query->log);
     ss_vec_each(row, &census->rows)
-        if (ss_row_selected(query, row) && !ss_push(caches, ss_row_to_json(census, row)))
+        if (row->selected && !ss_push(caches, ss_row_to_json(census, row)))
             return ss_no_memory(query->log);
-    if (census->has_large)
-        ss_put(document, "large_counted", json_true());
-    ss_put(document, "page_size", json_integer(census->page_size));
-    if (!json_object_get(document, "allocator"))
-        ss_put(document, "allocator",
-               json_string(census->allocator ? census->allocator : "unknown"));
+    ss_describe_census(census, document);
+    /* As a snapshot, it must not seem to say that the other caches are gone. */
+    if (ss_option(query, "pattern") || ss_option(query, "cache")) {
+        ss_put(document, "partial", json_true());
+        json_object_del(document, "stated_totals");
+    }
     return true;
 }
 
@@ -298,5 +269,9 @@ bool ss_census_add_caches(struct ss_query *query, json_t *document)
 {
     if (json_object_get(document, "caches"))
         return true;
-    return ss_take_census(query, SS_NEED_PROC | SS_NEED_SHAPE) && ss_set_caches(query, document);
+    /* A view of reports has matched the pattern against those. */
+    struct ss_query lenient = *query;
+
+    lenient.judges = false;
+    return ss_take_census(&lenient, SS_NEED_PROC | SS_NEED_SHAPE) && ss_set_caches(query, document);
 }

@@ -1,7 +1,6 @@
 /* The only views that write: they ask the running kernel to act, through its sysfs files. */
 #include <ctype.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <unistd.h>
 
 #include "answers/census/listing.h"
@@ -33,12 +32,9 @@ static const struct setting {
 static int write_value(struct control *control, const struct ss_entry *entry, const char *file,
                        bool value)
 {
-    int fd = ss_sysfs_open(control->query->scope->counters->sysfs, entry->row->directory, file,
-                           O_WRONLY);
-    int error = fd < 0 || write(fd, value ? "1\n" : "0\n", 2) < 0 ? errno : 0;
+    int error =
+        ss_counters_write(control->query->scope->counters, entry->row, file, value ? "1\n" : "0\n");
 
-    if (fd >= 0)
-        close(fd);
     ss_push(control->writes, json_pack("{sosssisb}", "cache", ss_json_text(entry->label), "file",
                                        file, "value", value, "accepted", !error));
     return error;
@@ -111,7 +107,7 @@ static bool act(struct ss_query *query, json_t *document, action_fn *action, uin
         return false;
     if (!query->scope->census->from_sysfs)
         return ss_fail(query->log, "this needs /sys/kernel/slab, which only SLUB has");
-    bool done = ss_listing_init(&listing, query);
+    bool done = ss_listing_init(&listing, query, query->scope->census);
 
     ss_listing_sort(&listing, SS_AS_ASKED);
     control.writes = json_array();

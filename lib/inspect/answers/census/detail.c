@@ -142,13 +142,13 @@ void ss_print_report(struct ss_listing *listing, const struct ss_entry *entry, F
     if (census->from_sysfs || listing->last_node)
         print_node_report(listing, entry, out);
     ss_print_events(entry->row, out);
-    if (census->has_fullness)
-        ss_print_fullness(entry->row, out);
+    ss_print_fullness(json_object_get(ss_entry_item(listing, entry), "fullness"), out);
 }
 
 static bool build_report(struct ss_query *query, json_t *document)
 {
-    if (!ss_build_listing(query, document))
+    if (!ss_build_listing(query, document) || !ss_needs_objects(query) ||
+        (!query->json && !ss_add_lines(query, document, SS_OPERATIONS | SS_TRACES)))
         return false;
     if (!query->heap)
         ss_note(query->log, SS_NOTE_INFO, "counters do not tell how full each slab is; %s does",
@@ -158,23 +158,32 @@ static bool build_report(struct ss_query *query, json_t *document)
 
 static void print_reports(const struct ss_query *query, const json_t *document, FILE *out)
 {
-    (void)document;
-    ss_print_each(query, ss_print_report, out);
+    ss_print_each(query, document, ss_print_report, out);
+}
+
+static bool build_numa(struct ss_query *query, json_t *document)
+{
+    if (!ss_build_listing(query, document))
+        return false;
+    if (!query->scope->census->has_lists)
+        ss_note(query->log, SS_NOTE_INFO, "this source cannot tell which nodes the slabs are on");
+    return true;
 }
 
 static void print_numa(const struct ss_query *query, const json_t *document, FILE *out)
 {
-    (void)document;
-    ss_print_each(query, print_node_summary, out);
+    ss_print_each(query, document, print_node_summary, out);
 }
 
 const struct ss_view ss_report_view = {.name = "report",
                                        .counters = true,
+                                       .needs = SS_TABLE,
                                        .build = build_report,
                                        .print = print_reports,
                                        .options = SS_LISTING_OPTIONS " zero"};
 const struct ss_view ss_numa_view = {.name = "numa",
                                      .counters = true,
-                                     .build = ss_build_listing,
+                                     .needs = SS_TABLE,
+                                     .build = build_numa,
                                      .print = print_numa,
                                      .options = SS_LISTING_OPTIONS};

@@ -10,6 +10,12 @@
  */
 const struct ss_row **ss_match_rows(const struct ss_census *old, const struct ss_census *now);
 
+/* Each sets "caches", and "unknown" for those that a partial sample leaves open. */
+bool ss_diff_tables(const struct ss_query *query, const struct ss_census *old,
+                    const struct ss_census *now, json_t *diff);
+bool ss_diff_course(const struct ss_query *query, const struct ss_course *course,
+                    const struct ss_census *now, json_t *diff);
+
 /* The growth between two "users" arrays, largest first. */
 json_t *ss_diff_stacks(const struct ss_query *query, const json_t *old, const json_t *now);
 

@@ -21,12 +21,14 @@ struct candidate {
 struct side {
     struct candidate *at;
     size_t count;
+    bool sized;
 };
 
 static bool list_side(const struct ss_census *census, struct side *side)
 {
     struct ss_shown shown;
 
+    side->sized = !census->no_slot_sizes;
     side->at = calloc(census->rows.count + 1, sizeof(*side->at));
     ss_vec_each(row, &census->rows) {
         char *name = side->at ? strdup(ss_show(&shown, row->cache.name)) : NULL;
@@ -72,10 +74,10 @@ static void sort_side(struct side *side, enum pass pass)
 }
 
 /* Two sizes that differ by more than slabtop's rounding belong to two caches. */
-static bool may_pair(const struct candidate *a, const struct candidate *b)
+static bool may_pair(const struct candidate *a, const struct candidate *b, bool sized)
 {
-    return a->key && a->row->cache.size + 16ULL >= b->row->cache.size &&
-           b->row->cache.size + 16ULL >= a->row->cache.size;
+    return a->key && (!sized || (a->row->cache.size + 16ULL >= b->row->cache.size &&
+                                 b->row->cache.size + 16ULL >= a->row->cache.size));
 }
 
 static void pair_sides(struct side *old, struct side *now, const struct ss_census *census,
@@ -86,7 +88,7 @@ static void pair_sides(struct side *old, struct side *now, const struct ss_censu
     while (a < old->at + old->count && b < now->at + now->count) {
         int order = a->paired ? -1 : b->paired ? 1 : by_identity(a, b);
 
-        if (!order && may_pair(a, b)) {
+        if (!order && may_pair(a, b, old->sized && now->sized)) {
             matches[b->row - census->rows.at] = a->row;
             a->paired = b->paired = true;
         }
@@ -164,8 +166,10 @@ static json_t *new_group(const json_t *user)
     ss_json_each(frame, json_object_get(user, "stack"))
         if (json_is_string(frame))
             ss_push(stack, ss_json_text(json_string_value(frame)));
-    return json_pack("{sososo}", "cache", ss_json_text(ss_string(user, "cache")), "cache_address",
-                     ss_json_text(ss_string(user, "cache_address")), "stack", stack);
+    return json_pack(
+        "{sososo}", "cache",
+        *ss_string(user, "cache") ? ss_json_text(ss_string(user, "cache")) : json_null(),
+        "cache_address", ss_json_text(ss_string(user, "cache_address")), "stack", stack);
 }
 
 static void add_users(json_t *groups, const json_t *users, bool old)

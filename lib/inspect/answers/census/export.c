@@ -2,18 +2,19 @@
 #include <inttypes.h>
 
 #include "answers/census/listing.h"
+#include "answers/json.h"
 #include "base/text.h"
 #include "scope.h"
 
 static bool build_export(struct ss_query *query, json_t *document)
 {
-    if (!ss_build_table(query, document, SS_NEED_PROC))
+    if (!ss_build_table(query, document, SS_NEED_PROC) || !ss_needs_objects(query))
         return false;
     return !query->scope->census->names_only ||
            ss_fail(query->log, "there are no figures to print without root");
 }
 
-static void print_proc(const struct ss_query *query, const json_t *document, FILE *out)
+static void print_rows(struct ss_listing *listing, const json_t *document, FILE *out)
 {
     (void)document;
     fputs("slabinfo - version: 2.1\n"
@@ -21,10 +22,10 @@ static void print_proc(const struct ss_query *query, const json_t *document, FIL
           " : tunables <limit> <batchcount> <sharedfactor>"
           " : slabdata <active_slabs> <num_slabs> <sharedavail>\n",
           out);
-    ss_vec_each(row, &query->scope->census->rows) {
+    ss_vec_each(row, &listing->census->rows) {
         const struct slabscope_cache *cache = &row->cache;
 
-        if (!ss_row_selected(query, row))
+        if (!row->selected)
             continue;
         fprintf(out, "%-17s %6" PRIu64 " %6" PRIu64 " %6u %4u %4u",
                 *cache->name ? SS_SHOW(cache->name) : "unnamed", cache->live_objects,
@@ -34,6 +35,11 @@ static void print_proc(const struct ss_query *query, const json_t *document, FIL
         fprintf(out, " : slabdata %6" PRIu64 " %6" PRIu64 " %6" PRIu64 "\n", cache->active_slabs,
                 cache->slabs, row->shared_available);
     }
+}
+
+static void print_proc(const struct ss_query *query, const json_t *document, FILE *out)
+{
+    ss_print_listing(query, document, out, print_rows);
 }
 
 enum metric {
@@ -112,16 +118,15 @@ static void print_metric(enum metric metric, const struct series *all, size_t co
     }
 }
 
-static void print_prometheus(const struct ss_query *query, const json_t *document, FILE *out)
+static void print_metrics(struct ss_listing *listing, const json_t *document, FILE *out)
 {
-    const struct ss_census *census = query->scope->census;
+    const struct ss_census *census = listing->census;
     struct series *all = calloc(census->rows.count + 1, sizeof(*all));
     size_t count = 0;
     bool good = all;
 
-    (void)document;
     ss_vec_each(row, &census->rows) {
-        if (good && ss_row_selected(query, row)) {
+        if (good && row->selected) {
             all[count] = (struct series){&row->cache, label_for(row->cache.name), 0};
             good = all[count++].label;
         }
@@ -136,16 +141,27 @@ static void print_prometheus(const struct ss_query *query, const json_t *documen
         fprintf(out,
                 "# HELP slabscope_complete Whether the source could be read whole.\n"
                 "# TYPE slabscope_complete gauge\nslabscope_complete %d\n",
-                slabscope_complete(query->scope));
+                ss_flag(document, "complete"));
     } else {
-        ss_note(query->log, SS_NOTE_UNREADABLE, "out of memory");
+        ss_note(listing->query->log, SS_NOTE_UNREADABLE, "out of memory");
     }
     while (count)
         free(all[--count].label);
     free(all);
 }
 
-const struct ss_view ss_proc_view = {
-    .name = "proc", .counters = true, .build = build_export, .print = print_proc};
-const struct ss_view ss_prometheus_view = {
-    .name = "prometheus", .counters = true, .build = build_export, .print = print_prometheus};
+static void print_prometheus(const struct ss_query *query, const json_t *document, FILE *out)
+{
+    ss_print_listing(query, document, out, print_metrics);
+}
+
+const struct ss_view ss_proc_view = {.name = "proc",
+                                     .counters = true,
+                                     .needs = SS_TABLE,
+                                     .build = build_export,
+                                     .print = print_proc};
+const struct ss_view ss_prometheus_view = {.name = "prometheus",
+                                           .counters = true,
+                                           .needs = SS_TABLE,
+                                           .build = build_export,
+                                           .print = print_prometheus};

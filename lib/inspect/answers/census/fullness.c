@@ -1,32 +1,34 @@
 /* Fragmentation: how full the slabs are, and what the nearly empty ones keep from being freed. */
-#include <inttypes.h>
-
 #include "answers/census/listing.h"
+#include "answers/json.h"
 #include "base/text.h"
 #include "scope.h"
 
 enum {
-    FULL = SS_FULLNESS_STEPS - 1,
+    FULL = 11, /* after the empty slabs and the ten tenths */
     BAR_WIDTH = 40,
+};
+
+struct fullness {
+    uint64_t slabs[FULL + 1];
+    uint64_t pinned_slabs, pinned_bytes, pinning_objects; /* of slabs at most a quarter full */
 };
 
 struct pass {
     struct ss_heap *heap;
-    struct ss_row **rows; /* by the index of a cache */
+    struct fullness *caches; /* by the index of a cache */
 };
 
 static bool count_slab(void *arg, const struct ss_slots *slots, unsigned worker)
 {
     const struct pass *pass = arg;
     const struct ss_slab *slab = slots->slab;
-    struct ss_row *row = pass->rows[slab->cache];
+    struct fullness *fullness = &pass->caches[slab->cache];
     uint32_t live = slots->live;
 
     (void)worker;
-    if (!row || slots->unknown || !slab->objects)
+    if (slots->unknown || !slab->objects)
         return true;
-    struct ss_fullness *fullness = &row->fullness;
-
     fullness->slabs[!live                   ? 0
                     : live >= slab->objects ? FULL
                                             : 1 + (10 * live - 1) / slab->objects]++;
@@ -38,7 +40,7 @@ static bool count_slab(void *arg, const struct ss_slots *slots, unsigned worker)
     return true;
 }
 
-static json_t *fullness_to_json(const struct ss_fullness *fullness)
+static json_t *fullness_to_json(const struct fullness *fullness)
 {
     json_t *histogram = json_array();
 
@@ -52,53 +54,51 @@ static json_t *fullness_to_json(const struct ss_fullness *fullness)
 
 bool ss_measure_fullness(struct ss_query *query, json_t *document)
 {
-    struct ss_census *census = query->scope->census;
     struct pass pass = {query->heap, NULL};
-    struct ss_row *next = census->rows.at;
-    size_t index = 0;
+    size_t shown = 0;
 
     if (!pass.heap)
         return true;
-    pass.rows = calloc(pass.heap->caches.count + 1, sizeof(*pass.rows));
-    if (!pass.rows)
+    pass.caches = calloc(pass.heap->caches.count + 1, sizeof(*pass.caches));
+    if (!pass.caches)
         return ss_no_memory(query->log);
-    for (size_t i = 0; i < pass.heap->caches.count; i++)
-        if (pass.heap->caches.at[i].selected)
-            pass.rows[i] = next++;
-    census->has_fullness = ss_each_slab(pass.heap, "measuring slabs", 0, count_slab, &pass);
-    free(pass.rows);
-    ss_vec_each(row, &census->rows)
-        if (query->json && ss_row_selected(query, row))
-            ss_put(json_array_get(json_object_get(document, "caches"), index++), "fullness",
-                   fullness_to_json(&row->fullness));
-    return census->has_fullness;
+    bool done = ss_each_slab(pass.heap, "measuring slabs", 0, count_slab, &pass);
+    const struct ss_row *row = query->scope->census->rows.at;
+
+    /* The table has a row for each selected cache, in their order. */
+    for (size_t i = 0; done && i < pass.heap->caches.count; i++)
+        if (pass.heap->caches.at[i].selected && row++->selected)
+            ss_put(json_array_get(json_object_get(document, "caches"), shown++), "fullness",
+                   fullness_to_json(&pass.caches[i]));
+    free(pass.caches);
+    return done;
 }
 
-void ss_print_fullness(const struct ss_row *row, FILE *out)
+void ss_print_fullness(const json_t *fullness, FILE *out)
 {
-    const struct ss_fullness *fullness = &row->fullness;
-    uint64_t tallest = 0;
+    const json_t *histogram = json_object_get(fullness, "histogram"), *step;
+    long long tallest = 0, slabs = ss_number(fullness, "pinned_slabs");
+    long long objects = ss_number(fullness, "pinning_objects");
 
-    for (int step = 0; step <= FULL; step++)
-        tallest = SS_MAX(tallest, fullness->slabs[step]);
+    ss_json_each(step, histogram)
+        tallest = SS_MAX(tallest, json_integer_value(step));
     if (!tallest)
         return;
     fputs("\nFullness    Slabs\n"
           "------------------------------------------------------------------------\n",
           out);
-    for (int step = 0; step <= FULL; step++) {
-        uint64_t slabs = fullness->slabs[step];
-        int bar = (int)((slabs * BAR_WIDTH + tallest - 1) / tallest);
+    ss_json_each(step, histogram) {
+        long long count = json_integer_value(step);
+        int bar = (int)((count * BAR_WIDTH + tallest - 1) / tallest), tenths = (int)step_index;
 
-        if (step == 0 || step == FULL)
-            fprintf(out, "%-9s", step ? "full" : "empty");
+        if (tenths == 0 || tenths == FULL)
+            fprintf(out, "%-9s", tenths ? "full" : "empty");
         else
-            fprintf(out, "%2d-%d%%   ", 10 * step - 9, SS_MIN(10 * step, 99));
-        fprintf(out, "%8" PRIu64 "%s%.*s\n", slabs, bar ? " " : "", bar,
+            fprintf(out, "%2d-%d%%   ", 10 * tenths - 9, SS_MIN(10 * tenths, 99));
+        fprintf(out, "%8lld%s%.*s\n", count, bar ? " " : "", bar,
                 "########################################");
     }
-    fprintf(
-        out, "Pinned: %s in %" PRIu64 " slab%s at most a quarter full, by %" PRIu64 " object%s\n",
-        SS_BYTES(fullness->pinned_bytes), fullness->pinned_slabs, ss_plural(fullness->pinned_slabs),
-        fullness->pinning_objects, ss_plural(fullness->pinning_objects));
+    fprintf(out, "Pinned: %s in %lld slab%s at most a quarter full, by %lld object%s\n",
+            SS_BYTES(ss_number(fullness, "pinned_bytes")), slabs, ss_plural(slabs), objects,
+            ss_plural(objects));
 }

@@ -3,8 +3,6 @@
 #include <inttypes.h>
 #include <strings.h>
 
-#include "scope.h"
-
 enum {
     MAX_EXCHANGED = 2000 /* the kernel's tool holds no more caches or aliases than this */
 };
@@ -27,13 +25,13 @@ static bool label_entry(const struct ss_listing *listing, struct ss_entry *entry
 
     if (!listing->census->from_sysfs) {
         entry->label = row->cache.name;
-        return ss_row_selected(query, row);
+        return row->selected;
     }
     entry->label = row->directory;
     if (!row->directory)
         return false;
     if (row->directory[0] != ':')
-        return entry->names || ss_name_selected(query, row->directory);
+        return entry->names || row->selected;
     entry->hidden = !entry->names;
     if (entry->hidden)
         entry->label = "*";
@@ -64,9 +62,9 @@ static int by_directory(const void *left, const void *right)
     return SS_COMPARE(a->row->directory_index, b->row->directory_index);
 }
 
-bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query)
+bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query,
+                     const struct ss_census *census)
 {
-    const struct ss_census *census = query->scope->census;
     uint64_t lines = UINT64_MAX;
 
     ss_option_number(query, "limit", &lines); /* ss_build_table() has checked it */
@@ -83,7 +81,7 @@ bool ss_listing_init(struct ss_listing *listing, const struct ss_query *query)
         return ss_no_memory(query->log);
     listing->entries.at = entries;
     ss_vec_each(link, &census->links)
-        if (!census->from_sysfs || ss_name_selected(query, link->name))
+        if (link->selected)
             offer_name(&entries[link->row], link->name);
     ss_vec_each(row, &census->rows) {
         struct ss_entry entry = entries[row - census->rows.at];
@@ -176,38 +174,6 @@ void ss_listing_each(struct ss_listing *listing, ss_entry_fn *visit, FILE *out)
     for (size_t i = 0; i < listing->entries.count && i < listing->lines; i++)
         if (!listing->entries.at[i].hidden)
             visit(listing, &listing->entries.at[i], out);
-}
-
-void ss_print_each(const struct ss_query *query, ss_entry_fn *visit, FILE *out)
-{
-    struct ss_listing listing;
-
-    if (ss_listing_init(&listing, query)) {
-        ss_listing_sort(&listing, SS_AS_ASKED);
-        ss_listing_each(&listing, visit, out);
-    }
-    ss_listing_deinit(&listing);
-}
-
-bool ss_build_table(struct ss_query *query, json_t *document, unsigned needs)
-{
-    uint64_t lines;
-
-    if (!ss_option_number(query, "limit", &lines) ||
-        !ss_take_census(query, query->json ? needs | SS_NEED_PROC | SS_NEED_SHAPE : needs))
-        return false;
-    size_t samples = slabscope_sample_count(query->scope);
-
-    if (samples > 1 && !ss_option(query, "sample"))
-        ss_note(query->log, SS_NOTE_INFO,
-                "this is sample %zu of %zu. --sample N picks another, and --diff ranks the growth",
-                query->scope->counters->sample + 1, samples);
-    return ss_set_caches(query, document);
-}
-
-bool ss_build_listing(struct ss_query *query, json_t *document)
-{
-    return ss_build_table(query, document, SS_NEED_SHAPE | SS_NEED_LISTS | SS_NEED_EVENTS);
 }
 
 const char *ss_format_figure(char buffer[24], bool every_digit, uint64_t value)

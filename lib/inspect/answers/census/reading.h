@@ -1,7 +1,4 @@
-/*
- * What the views of this folder share. Each takes a reading into scope->census, which is a copy,
- * and makes both its JSON and its text from that.
- */
+/* What the views of this folder share. Each makes its document from a reading, which is a copy. */
 #ifndef SS_ANSWERS_CENSUS_READING_H
 #define SS_ANSWERS_CENSUS_READING_H
 
@@ -20,8 +17,8 @@ bool ss_row_selected(const struct ss_query *query, const struct ss_row *row);
 bool ss_name_selected(const struct ss_query *query, const char *name);
 void ss_select_caches(const struct ss_query *query, struct ss_heap *heap);
 
-/* Builds the users view of `query->heap` with these options. Returns its document, or NULL. */
-json_t *ss_build_users(const struct ss_query *query, const char *const *options);
+/* Applies the option "sample". */
+bool ss_choose_sample(struct ss_query *query);
 
 /* Sets "caches" from the selected rows of the last reading. */
 bool ss_set_caches(struct ss_query *query, json_t *document);

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "answers/census/listing.h"
+#include "scope.h"
 
 enum measure {
     OBJECTS,
@@ -38,7 +39,7 @@ static const struct {
 };
 
 struct totals {
-    uint64_t active;
+    uint64_t caches, active;
     uint64_t total[MEASURES], average[MEASURES], min[MEASURES], max[MEASURES];
 };
 
@@ -70,9 +71,32 @@ static void add_row(struct totals *totals, const struct ss_row *row)
     totals->active++;
 }
 
+/* A paste that was cut short still has the totals of all caches. */
+static void take_stated(struct totals *totals, const struct ss_stated *stated)
+{
+    const struct {
+        enum slabscope_total total;
+        uint64_t *place;
+    } places[] = {
+        {SLABSCOPE_CACHES, &totals->caches},
+        {SLABSCOPE_ACTIVE_CACHES, &totals->active},
+        {SLABSCOPE_LIVE_OBJECTS, &totals->total[OBJECTS]},
+        {SLABSCOPE_SLABS, &totals->total[SLABS]},
+        {SLABSCOPE_SLOT_BYTES, &totals->total[MEMORY]},
+        {SLABSCOPE_LIVE_BYTES, &totals->total[USED]},
+    };
+
+    for (size_t i = 0; i < SS_COUNT(places); i++)
+        if (ss_is_stated(stated, places[i].total))
+            *places[i].place = stated->total[places[i].total];
+    totals->total[LOSS] = ss_minus(totals->total[MEMORY], totals->total[USED]);
+    for (int i = 0; totals->active && i < SLOT; i++)
+        totals->average[i] = totals->total[i] / totals->active;
+}
+
 static struct totals add_up(const struct ss_listing *listing)
 {
-    struct totals totals = {0};
+    struct totals totals = {.caches = listing->entries.count};
     uint64_t *total = totals.total;
 
     ss_vec_each(entry, &listing->entries)
@@ -82,6 +106,9 @@ static struct totals add_up(const struct ss_listing *listing)
         totals.average[i] = total[i] / (i < SLOT ? totals.active : total[OBJECTS]);
     total[PARTIAL_SLAB_SHARE] = ss_percent(total[PARTIAL_SLABS], total[SLABS]);
     total[PARTIAL_OBJECT_SHARE] = ss_percent(total[PARTIAL_OBJECTS], total[OBJECTS]);
+    if (listing->census->partial && listing->census->stated.known &&
+        listing->entries.count == listing->census->rows.count)
+        take_stated(&totals, &listing->census->stated);
     return totals;
 }
 
@@ -117,8 +144,8 @@ static void print_sums(const struct ss_listing *listing, FILE *out)
         return;
     }
     fputs("Slabcache Totals\n----------------\n", out);
-    fprintf(out, "Slabcaches : %15zu   Aliases  : %11zu->%-3zu  Active:    %3" PRIu64 "\n",
-            listing->entries.count, listing->links, listing->targets, totals.active);
+    fprintf(out, "Slabcaches : %15" PRIu64 "   Aliases  : %11zu->%-3zu  Active:    %3" PRIu64 "\n",
+            totals.caches, listing->links, listing->targets, totals.active);
     fprintf(out, "Memory used: %15s   # Loss   : %15s   MRatio:%6s%%\n",
             SS_FIGURE(listing, total[MEMORY]), SS_FIGURE(listing, total[LOSS]),
             SS_FIGURE(listing, ss_percent(total[LOSS], total[USED])));
@@ -152,37 +179,41 @@ static void print_leaders(struct ss_listing *listing, const char *title, enum ss
     ss_listing_each(listing, ss_print_line, out);
 }
 
-static void print_totals(const struct ss_query *query, const json_t *document, FILE *out)
+static void print_all(struct ss_listing *listing, const json_t *document, FILE *out)
 {
-    bool extended = ss_option_flag(query, "extended", false);
-    struct ss_listing listing;
+    bool extended = ss_option_flag(listing->query, "extended", false);
 
     (void)document;
-    if (!ss_listing_init(&listing, query))
+    listing->bytes |= extended;
+    print_sums(listing, out);
+    if (!extended)
         return;
-    listing.bytes |= extended;
-    print_sums(&listing, out);
-    if (extended) {
-        if (!ss_option(query, "limit"))
-            listing.lines = 1;
-        print_leaders(&listing, "size", SS_BY_SIZE, out);
-        print_leaders(&listing, "loss", SS_BY_LOSS, out);
-        print_leaders(&listing, "number of partial slabs", SS_BY_PARTIAL, out);
-        fputc('\n', out);
-    }
-    ss_listing_deinit(&listing);
+    if (!ss_option(listing->query, "limit"))
+        listing->lines = 1;
+    print_leaders(listing, "size", SS_BY_SIZE, out);
+    print_leaders(listing, "loss", SS_BY_LOSS, out);
+    print_leaders(listing, "number of partial slabs", SS_BY_PARTIAL, out);
+    fputc('\n', out);
+}
+
+static void print_totals(const struct ss_query *query, const json_t *document, FILE *out)
+{
+    ss_print_listing(query, document, out, print_all);
 }
 
 static bool build_totals(struct ss_query *query, json_t *document)
 {
     struct ss_listing listing;
 
-    if (!ss_build_listing(query, document) || !ss_listing_init(&listing, query))
+    if (!ss_build_listing(query, document) || !ss_needs_objects(query) ||
+        !ss_listing_init(&listing, query, query->scope->census))
         return false;
+    /* -X shows a single cache in detail. */
+    bool done = query->json || listing.shown != 1 || !ss_option_flag(query, "extended", false) ||
+                ss_add_lines(query, document, SS_OPERATIONS | SS_TRACES);
     struct totals totals = add_up(&listing);
-    json_t *all =
-        json_pack("{sIsIsI}", "caches", (json_int_t)listing.entries.count, "active_caches",
-                  (json_int_t)totals.active, "aliases", (json_int_t)listing.links);
+    json_t *all = json_pack("{sIsIsI}", "caches", (json_int_t)totals.caches, "active_caches",
+                            (json_int_t)totals.active, "aliases", (json_int_t)listing.links);
 
     for (int i = 0; i < MEASURES; i++)
         if (is_known(&listing, i))
@@ -191,11 +222,12 @@ static bool build_totals(struct ss_query *query, json_t *document)
                              (json_int_t)totals.average[i], "min", (json_int_t)totals.min[i], "max",
                              (json_int_t)totals.max[i]));
     ss_listing_deinit(&listing);
-    return ss_put(document, "totals", all) || ss_no_memory(query->log);
+    return (ss_put(document, "totals", all) || ss_no_memory(query->log)) && done;
 }
 
 const struct ss_view ss_totals_view = {.name = "totals",
                                        .counters = true,
+                                       .needs = SS_TABLE,
                                        .build = build_totals,
                                        .print = print_totals,
                                        .options = SS_LISTING_OPTIONS " extended"};

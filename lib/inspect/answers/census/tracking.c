@@ -1,65 +1,70 @@
-/* Who allocated and freed: the kernel's own text from debugfs, or the users of a heap. */
-#include <fcntl.h>
-#include <unistd.h>
-
+/* Who allocated and freed: the kernel's own text from debugfs, or the users of a heap or a text. */
 #include "answers/census/listing.h"
 #include "answers/json.h"
-#include "answers/owners/views.h"
 #include "base/text.h"
 #include "scope.h"
 
-enum {
-    MAX_LINES = 1000000
-};
-
+/* The files moved from sysfs to debugfs, under new names, in Linux 5.14. */
 static const struct {
-    const char *title, *in_debugfs, *in_sysfs;
+    const char *title, *file, *old_file;
 } traces[] = {
     {"allocation\n-", "alloc_traces", "alloc_calls"},
     {"freeing\n--", "free_traces", "free_calls"},
 };
 
-/* The lines of a file, escaped. NULL if it is missing or empty. */
-static json_t *read_lines(int dir, const char *folder, const char *file)
+static void add_lines(const struct ss_query *query, const struct ss_row *row, json_t *item,
+                      unsigned which)
 {
-    int fd = dir >= 0 && folder ? ss_sysfs_open(dir, folder, file, O_RDONLY) : -1;
-    FILE *in = fd >= 0 ? fdopen(fd, "r") : NULL;
-    json_t *lines = NULL;
-    char line[SS_MAX_NAME];
+    const struct ss_counters *counters = query->scope->counters;
+    json_t *lines = which & SS_OPERATIONS ? ss_counters_lines(counters, row, "ops") : NULL;
 
-    while (in && json_array_size(lines) < MAX_LINES && fgets(line, sizeof(line), in)) {
-        line[strcspn(line, "\n")] = '\0';
-        lines = lines ? lines : json_array();
-        ss_push(lines, ss_json_text(line));
+    if (lines)
+        ss_put(item, "ops", lines);
+    for (size_t i = 0; which & SS_TRACES && i < SS_COUNT(traces); i++)
+        if ((lines = ss_counters_lines(counters, row, traces[i].file)) ||
+            (lines = ss_counters_lines(counters, row, traces[i].old_file)))
+            ss_put(item, traces[i].file, lines);
+}
+
+/* Reading a cache's traces walks all its slabs, so text reads only those that it shows. */
+bool ss_add_lines(struct ss_query *query, json_t *document, unsigned which)
+{
+    const struct ss_census *census = query->scope->census;
+    const json_t *rows = json_object_get(json_object_get(document, "listing"), "rows");
+    struct ss_listing listing;
+    size_t shown = 0;
+
+    if (!census->from_sysfs)
+        return true;
+    if (query->json) {
+        ss_vec_each(row, &census->rows)
+            if (row->selected)
+                add_lines(query, row, json_array_get(json_object_get(document, "caches"), shown++),
+                          which);
+        return true;
     }
-    if (in)
-        fclose(in);
-    else if (fd >= 0)
-        close(fd);
-    return lines;
+    if (!ss_listing_init(&listing, query, census))
+        return false;
+    ss_listing_sort(&listing, SS_AS_ASKED);
+    ss_vec_each(entry, &listing.entries)
+        if ((shown++ < listing.lines || listing.shown == 1) && !entry->hidden)
+            add_lines(query, entry->row, json_array_get(rows, entry->row - census->rows.at), which);
+    ss_listing_deinit(&listing);
+    return true;
 }
 
-static json_t *read_trace(const struct ss_counters *counters, const struct ss_row *row,
-                          size_t which)
-{
-    json_t *lines = read_lines(counters->debugfs, row->directory, traces[which].in_debugfs);
-
-    return lines ? lines : read_lines(counters->sysfs, row->directory, traces[which].in_sysfs);
-}
-
-static void print_lines(json_t *lines, FILE *out)
+static void print_lines(const json_t *lines, FILE *out)
 {
     const json_t *line;
 
     ss_json_each(line, lines)
         fprintf(out, "%s\n", json_string_value(line));
-    json_decref(lines);
 }
 
 void ss_print_traces(struct ss_listing *listing, const struct ss_entry *entry, FILE *out)
 {
     for (size_t i = 0; i < SS_COUNT(traces); i++) {
-        json_t *lines = read_trace(listing->query->scope->counters, entry->row, i);
+        const json_t *lines = json_object_get(ss_entry_item(listing, entry), traces[i].file);
 
         fprintf(out, "\n%s: Kernel object %s", SS_SHOW(entry->label), traces[i].title);
         fputs("----------------------------------------------------------------------\n", out);
@@ -71,8 +76,7 @@ void ss_print_traces(struct ss_listing *listing, const struct ss_entry *entry, F
 
 void ss_print_operations(struct ss_listing *listing, const struct ss_entry *entry, FILE *out)
 {
-    const struct ss_counters *counters = listing->query->scope->counters;
-    json_t *lines = counters ? read_lines(counters->sysfs, entry->row->directory, "ops") : NULL;
+    const json_t *lines = json_object_get(ss_entry_item(listing, entry), "ops");
 
     fprintf(out,
             lines ? "\n%s: kmem_cache operations\n--------------------------------------------\n"
@@ -81,72 +85,65 @@ void ss_print_operations(struct ss_listing *listing, const struct ss_entry *entr
     print_lines(lines, out);
 }
 
-json_t *ss_build_users(const struct ss_query *query, const char *const *options)
-{
-    return ss_build_view(query, &ss_users_view, options, NULL);
-}
-
 static const char *const by_allocation[] = {"infer", "0", NULL};
 static const char *const by_free[] = {"infer", "0", "frees", "1", NULL};
 
-static bool build_from_heap(struct ss_query *query, json_t *document)
+/* A text may have the allocations alone. */
+static bool build_from_users(struct ss_query *query, json_t *document)
 {
-    json_t *allocations = ss_build_users(query, by_allocation);
-    json_t *frees = allocations ? ss_build_users(query, by_free) : NULL;
+    const struct ss_view *users = ss_serving_view(query, "users");
+    json_t *allocations = users ? ss_build_view(query, users, by_allocation, NULL) : NULL;
+    json_t *frees = allocations ? ss_build_view(query, users, by_free, NULL) : NULL;
+    bool done = frees || (allocations && !query->heap);
 
-    if (frees) {
+    if (done) {
         ss_merge_missing(document, json_incref(allocations));
-        ss_put(document, "frees",
-               json_incref(query->json ? json_object_get(frees, "users") : frees));
+        json_t *part = query->json ? json_object_get(frees, "users") : frees;
+
+        ss_put(document, "frees", part ? json_incref(part) : json_array());
     }
     json_decref(allocations);
     json_decref(frees);
-    return frees;
+    return done;
 }
 
 static bool build_tracking(struct ss_query *query, json_t *document)
 {
-    size_t index = 0;
-
     if (!ss_build_listing(query, document))
         return false;
-    if (query->heap)
-        return build_from_heap(query, document);
-    if (!query->scope->census->from_sysfs)
-        return ss_fail(query->log, "this source has only counters, and no tracks. Use --core, "
-                                   "--pid or the running kernel");
-    ss_vec_each(row, &query->scope->census->rows) {
-        if (!query->json || !ss_row_selected(query, row))
-            continue;
-        json_t *cache = json_array_get(json_object_get(document, "caches"), index++);
-
-        for (size_t i = 0; i < SS_COUNT(traces); i++) {
-            json_t *lines = read_trace(query->scope->counters, row, i);
-
-            if (lines)
-                ss_put(cache, traces[i].in_debugfs, lines);
-        }
-    }
-    return true;
+    if (query->scope->census->from_sysfs)
+        return ss_add_lines(query, document, SS_TRACES);
+    return build_from_users(query, document);
 }
 
 static void print_tracking(const struct ss_query *query, const json_t *document, FILE *out)
 {
     const json_t *frees = json_object_get(document, "frees");
+    const struct ss_view *users = frees ? ss_serving_view(query, "users") : NULL;
 
-    if (!frees) {
-        ss_print_each(query, ss_print_traces, out);
+    if (!users) {
+        ss_print_each(query, document, ss_print_traces, out);
         return;
     }
-    ss_print_view(query, &ss_users_view, by_allocation, document, out);
-    fputc('\n', out);
-    ss_print_view(query, &ss_users_view, by_free, frees, out);
+    ss_print_view(query, users, by_allocation, document, out);
+    if (json_is_object(frees)) {
+        fputc('\n', out);
+        ss_print_view(query, users, by_free, frees, out);
+    }
+}
+
+static bool build_ops(struct ss_query *query, json_t *document)
+{
+    if (!ss_build_listing(query, document))
+        return false;
+    if (!query->scope->census->from_sysfs)
+        ss_note(query->log, SS_NOTE_INFO, "only sysfs lists the operations of a cache");
+    return ss_add_lines(query, document, SS_OPERATIONS);
 }
 
 static void print_ops(const struct ss_query *query, const json_t *document, FILE *out)
 {
-    (void)document;
-    ss_print_each(query, ss_print_operations, out);
+    ss_print_each(query, document, ss_print_operations, out);
 }
 
 const struct ss_view ss_tracking_view = {.name = "tracking",
@@ -156,6 +153,7 @@ const struct ss_view ss_tracking_view = {.name = "tracking",
                                          .options = SS_LISTING_OPTIONS};
 const struct ss_view ss_ops_view = {.name = "ops",
                                     .counters = true,
-                                    .build = ss_build_listing,
+                                    .needs = SS_TABLE,
+                                    .build = build_ops,
                                     .print = print_ops,
                                     .options = SS_LISTING_OPTIONS};

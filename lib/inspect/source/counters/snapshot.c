@@ -6,6 +6,10 @@
 #include "base/json.h"
 #include "base/text.h"
 
+enum {
+    MAX_DEPTH = 6 /* of a finding */
+};
+
 enum presence {
     REQUIRED,
     OPTIONAL,
@@ -50,7 +54,7 @@ static json_t *number(uint64_t value)
     return json_integer((json_int_t)SS_MIN(value, INT64_MAX));
 }
 
-static json_t *text(const char *raw)
+json_t *ss_json_shown(const char *raw)
 {
     struct ss_shown shown;
 
@@ -83,23 +87,29 @@ json_t *ss_row_to_json(const struct ss_census *census, const struct ss_row *row)
     const struct slabscope_cache *cache = &row->cache;
     json_t *item = json_object(), *aliases = json_array();
 
-    ss_put(item, "name", text(cache->name));
+    ss_put(item, "name", ss_json_shown(cache->name));
     for (size_t i = 0; i < cache->alias_count; i++)
-        ss_push(aliases, text(cache->aliases[i]));
+        ss_push(aliases, ss_json_shown(cache->aliases[i]));
     ss_put(item, "aliases", aliases);
     if (cache->address)
         ss_put(item, "address", json_sprintf("0x%" PRIx64, cache->address));
     if (row->directory)
-        ss_put(item, "sysfs_name", text(row->directory));
+        ss_put(item, "sysfs_name", ss_json_shown(row->directory));
     for (const struct figure *figure = figures; figure < figures + SS_COUNT(figures); figure++) {
         const char *at = (const char *)row + figure->offset;
 
-        if (figure->presence != WITH_LISTS || census->has_lists)
+        if (census->bytes_only && figure->offset != offsetof(struct ss_row, cache.bytes)) {
+            if (figure->presence != WITH_LISTS)
+                ss_put(item, figure->key, json_null());
+        } else if (figure->presence != WITH_LISTS || census->has_lists) {
             ss_put(item, figure->key, number(figure->size == 4 ? ss_load32(at) : ss_load64(at)));
+        }
     }
+    if (census->bytes_only)
+        ss_put(item, "used_bytes", number(row->used_bytes));
     ss_put(item, "exact", json_boolean(cache->exact));
     if (cache->problem)
-        ss_put(item, "problem", text(cache->problem));
+        ss_put(item, "problem", ss_json_shown(cache->problem));
     add_details(item, row);
     return item;
 }
@@ -118,6 +128,8 @@ static const char *bad_key(const json_t *item)
     for (const struct figure *figure = figures; figure < figures + SS_COUNT(figures); figure++) {
         const json_t *value = json_object_get(item, figure->key);
 
+        if (json_is_null(value) && json_object_get(item, "used_bytes"))
+            continue;
         if ((value || figure->presence == REQUIRED) &&
             !is_count(value, figure->size == 4 ? UINT32_MAX : INT64_MAX))
             return figure->key;
@@ -176,32 +188,123 @@ static bool read_nodes(const json_t *item, struct ss_row *row)
     return true;
 }
 
+struct ss_row *ss_read_row(struct ss_log *log, const json_t *item, struct ss_census *census)
+{
+    struct ss_row *row = ss_add_row(log, census, json_string_value(json_object_get(item, "name")));
+
+    if (!row)
+        return NULL;
+    read_figures(item, row);
+    if (json_is_null(json_object_get(item, "live_objects"))) {
+        census->bytes_only = census->no_slot_sizes = census->has_flags = true;
+        row->used_bytes = count_at(item, "used_bytes");
+    }
+    census->has_lists |= json_object_get(item, "partial_slabs") != NULL;
+    census->has_flags |= row->cache.align || row->cache.flags & SLABSCOPE_RECLAIM_ACCOUNT;
+    return (read_nodes(item, row) || ss_no_memory(log)) &&
+                   ss_set_problem(log, row, json_string_value(json_object_get(item, "problem")))
+               ? row
+               : NULL;
+}
+
 static bool read_cache(struct ss_log *log, const json_t *item, struct ss_census *census)
 {
     const json_t *aliases = json_object_get(item, "aliases"), *alias;
-    struct ss_row *row = ss_add_row(log, census, json_string_value(json_object_get(item, "name")));
+    struct ss_row *row = ss_read_row(log, item, census);
     size_t index, at = census->rows.count - 1;
 
     if (!row)
         return false;
-    read_figures(item, row);
-    census->has_lists |= json_object_get(item, "partial_slabs") != NULL;
     row->merged = json_array_size(aliases);
     if (row->merged && !ss_add_link(log, census, at, row->cache.name))
         return false;
     json_array_foreach(aliases, index, alias)
         if (json_is_string(alias) && !ss_add_link(log, census, at, json_string_value(alias)))
             return false;
-    return (read_nodes(item, row) || ss_no_memory(log)) &&
-           ss_set_problem(log, row, json_string_value(json_object_get(item, "problem")));
+    return true;
+}
+
+/* In the order of enum slabscope_total. */
+static const char *const total_names[SS_TOTALS] = {
+    "live_objects", "total_objects", "active_slabs", "slabs",     "active_caches", "caches",
+    "live_bytes",   "slot_bytes",    "min_size",     "mean_size", "max_size",
+};
+
+void ss_describe_census(const struct ss_census *census, json_t *document)
+{
+    ss_put(document, "page_size", json_integer(census->page_size));
+    if (census->has_large)
+        ss_put(document, "large_counted", json_true());
+    if (census->partial)
+        ss_put(document, "partial", json_true());
+    if (census->stated.known)
+        ss_put(document, "stated_totals", json_object());
+    for (int total = 0; total < SS_TOTALS; total++)
+        if (ss_is_stated(&census->stated, total))
+            ss_put(json_object_get(document, "stated_totals"), total_names[total],
+                   number(census->stated.total[total]));
+    if (!json_object_get(document, "allocator"))
+        ss_put(document, "allocator",
+               json_string(census->allocator ? census->allocator : "unknown"));
+}
+
+void ss_read_census_keys(const json_t *document, struct ss_census *census)
+{
+    static const char *const allocators[] = {"slub", "slab", "slob"};
+    const json_t *totals = json_object_get(document, "stated_totals");
+    uint64_t page_size = count_at(document, "page_size");
+
+    if (page_size && page_size <= 1U << 30)
+        census->page_size = page_size;
+    census->has_large = json_is_true(json_object_get(document, "large_counted"));
+    census->partial = json_is_true(json_object_get(document, "partial"));
+    for (int total = 0; total < SS_TOTALS; total++)
+        if (json_object_get(totals, total_names[total]))
+            ss_state_total(&census->stated, total, count_at(totals, total_names[total]));
+    for (size_t i = 0; i < SS_COUNT(allocators); i++)
+        if (is_text(json_object_get(document, "allocator"), allocators[i]))
+            census->allocator = allocators[i];
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): `depth` bounds it */
+static json_t *copy_escaped(const json_t *value, bool of_frames, int depth)
+{
+    json_t *copy = json_is_array(value)    ? json_array()
+                   : json_is_object(value) ? json_object()
+                                           : NULL;
+    json_t *member;
+    const char *key;
+    size_t index;
+
+    if (!copy)
+        return json_is_string(value) ? ss_json_shown(json_string_value(value))
+                                     : json_deep_copy(value);
+    json_array_foreach(depth ? value : NULL, index, member)
+        if (!of_frames || json_is_string(member))
+            ss_push(copy, copy_escaped(member, false, depth - 1));
+    json_object_foreach(depth ? (json_t *)value : NULL, key, member)
+        ss_put(copy, SS_SHOW(key),
+               copy_escaped(member, !strcmp(key, "stack") || !strcmp(key, "access"), depth - 1));
+    return copy;
+}
+
+json_t *ss_read_snapshot_items(const json_t *items)
+{
+    json_t *list = json_array();
+    const json_t *item;
+    size_t index;
+
+    json_array_foreach(items, index, item)
+        if (json_is_object(item))
+            ss_push(list, copy_escaped(item, false, MAX_DEPTH));
+    return list;
 }
 
 bool ss_read_snapshot(struct ss_log *log, const char *name, const json_t *document,
                       struct ss_census *census)
 {
-    static const char *const allocators[] = {"slub", "slab", "slob"};
     const json_t *caches = json_object_get(document, "caches"), *item;
-    uint64_t format = count_at(document, "format"), page_size = count_at(document, "page_size");
+    uint64_t format = count_at(document, "format");
     size_t index;
 
     if (!format || !json_is_array(caches))
@@ -217,12 +320,7 @@ bool ss_read_snapshot(struct ss_log *log, const char *name, const json_t *docume
     if (json_is_false(json_object_get(document, "complete")))
         ss_note(log, SS_NOTE_UNREADABLE, "%s was made from a source that could not be read whole",
                 name);
-    census->has_large = json_is_true(json_object_get(document, "large_counted"));
-    if (page_size && page_size <= 1U << 30)
-        census->page_size = page_size;
-    for (size_t i = 0; i < SS_COUNT(allocators); i++)
-        if (is_text(json_object_get(document, "allocator"), allocators[i]))
-            census->allocator = allocators[i];
+    ss_read_census_keys(document, census);
     json_array_foreach(caches, index, item) {
         const char *key = bad_key(item);
 

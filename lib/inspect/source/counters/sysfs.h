@@ -1,9 +1,9 @@
-/* /sys/kernel/slab, or a copy: a folder for each cache, and a link for each name of a merged one.
- */
+/* The table of caches that a tree of sysfs holds. */
 #ifndef SS_SOURCE_COUNTERS_SYSFS_H
 #define SS_SOURCE_COUNTERS_SYSFS_H
 
 #include "source/counters/table.h"
+#include "source/counters/tree.h"
 
 /* What to read of a kernel's counters, beside the names. Other sources give all that they have. */
 enum ss_need {
@@ -13,14 +13,14 @@ enum ss_need {
     SS_NEED_EVENTS = 1 << 3, /* CONFIG_SLUB_STATS */
 };
 
-/* Adds the folders and links under `dir`. Rows from /proc/slabinfo get their folders. */
-bool ss_sysfs_read_names(struct ss_log *log, int dir, struct ss_census *census);
+/* Adds the folders and links. Rows from /proc/slabinfo get their folders. */
+bool ss_sysfs_read_names(struct ss_log *log, const struct ss_tree *sysfs, struct ss_census *census);
 
 /* Reads the files of each folder. Shapes never change, so those in `previous` are used again. */
-bool ss_sysfs_read_figures(struct ss_log *log, int dir, unsigned needs,
+bool ss_sysfs_read_figures(struct ss_log *log, const struct ss_tree *sysfs, unsigned needs,
                            const struct ss_census *previous, struct ss_census *census);
 
-/* Opens a file of a cache's folder, without ever blocking. */
-int ss_sysfs_open(int dir, const char *folder, const char *file, int flags);
+/* Whether any folder has figures: sos may copy nothing but the links. */
+bool ss_sysfs_has_figures(struct ss_log *log, const struct ss_tree *sysfs);
 
 #endif

@@ -1,8 +1,4 @@
 #include <errno.h>
-#include <fcntl.h>
-#include <limits.h>
-#include <stdio.h>
-#include <unistd.h>
 
 #include "source/counters/sysfs.h"
 
@@ -37,30 +33,18 @@ static const char *const event_files[] = {
 };
 
 struct folder {
-    int fd;
-    int error;        /* of the last file that could not be read */
-    char text[16384]; /* of the last file: "5 N0=3 N1=2" */
+    const struct ss_tree *sysfs;
+    const char *name;
+    int error;                    /* of the last file that could not be read */
+    char text[SS_MAX_SYSFS_FILE]; /* of the last file: "5 N0=3 N1=2" */
 };
-
-int ss_sysfs_open(int dir, const char *folder, const char *file, int flags)
-{
-    char path[PATH_MAX];
-
-    snprintf(path, sizeof(path), "%s/%s", folder, file);
-    return openat(dir, path, flags | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
-}
 
 /* The number that a file starts with; 0 if there is none. */
 static uint64_t number(struct folder *folder, const char *file)
 {
-    int fd = ss_sysfs_open(folder->fd, ".", file, O_RDONLY);
-    ssize_t size = fd < 0 ? -1 : read(fd, folder->text, sizeof(folder->text) - 1);
+    int error = ss_tree_read(folder->sysfs, folder->name, file, folder->text);
 
-    if (size < 0)
-        folder->error = errno;
-    if (fd >= 0)
-        close(fd);
-    folder->text[SS_MAX(size, 0)] = '\0';
+    folder->error = error ? error : folder->error;
     long long value = strtoll(folder->text, NULL, 10);
 
     return SS_MAX(value, 0);
@@ -142,7 +126,7 @@ static bool read_lists(struct folder *folder, struct ss_row *row)
 
 static bool read_events(struct folder *folder, struct ss_row *row)
 {
-    if (faccessat(folder->fd, event_files[0], F_OK, 0))
+    if (ss_tree_read(folder->sysfs, folder->name, event_files[0], folder->text) == ENOENT)
         return true;
     for (size_t i = 0; i < SS_COUNT(event_files); i++) {
         struct ss_event *event = ss_vec_add(&row->events);
@@ -175,28 +159,42 @@ static bool read_folder(struct ss_log *log, struct folder *folder, unsigned need
            ss_no_memory(log);
 }
 
-bool ss_sysfs_read_figures(struct ss_log *log, int dir, unsigned needs,
+bool ss_sysfs_read_figures(struct ss_log *log, const struct ss_tree *sysfs, unsigned needs,
                            const struct ss_census *previous, struct ss_census *census)
 {
     struct folder folder;
     size_t denied = 0;
 
+    folder.sysfs = sysfs;
     for (size_t i = 0; i < census->rows.count; i++) {
         struct ss_row *row = &census->rows.at[i];
 
         if (!row->directory || (!(needs & SS_NEED_LISTS) && reuse_shape(previous, i, row)))
             continue;
         folder.error = 0;
-        folder.fd = openat(dir, row->directory, O_PATH | O_DIRECTORY | O_CLOEXEC);
-        bool done = read_folder(log, &folder, needs, row);
-
-        if (folder.fd >= 0)
-            close(folder.fd);
-        if (!done || !ss_progress(log, "reading sysfs", i, census->rows.count))
+        folder.name = row->directory;
+        if (!read_folder(log, &folder, needs, row) ||
+            !ss_progress(log, "reading sysfs", i, census->rows.count))
             return false;
         denied += row->cache.problem && folder.error == EACCES;
     }
     census->names_only = denied && denied == census->rows.count;
     census->has_lists = needs & SS_NEED_LISTS && !census->names_only;
+    census->has_flags = !census->names_only;
     return true;
+}
+
+static bool lacks_figures(void *arg, const char *name, const char *target)
+{
+    struct folder *folder = arg;
+
+    folder->name = name;
+    return target || !number(folder, "slab_size");
+}
+
+bool ss_sysfs_has_figures(struct ss_log *log, const struct ss_tree *sysfs)
+{
+    struct folder folder = {.sysfs = sysfs};
+
+    return !ss_tree_list(sysfs, log, lacks_figures, &folder);
 }

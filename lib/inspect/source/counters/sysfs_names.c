@@ -1,9 +1,4 @@
-#include <dirent.h>
-#include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "source/counters/sysfs.h"
 
@@ -23,18 +18,10 @@ struct tree {
     struct entry **by_name;
 };
 
-static bool add_entry(struct tree *tree, int dir, const struct dirent *found)
+static bool add_entry(void *arg, const char *name, const char *target)
 {
-    unsigned type = found->d_type;
-    char target[PATH_MAX] = "";
-    struct stat status;
+    struct tree *tree = arg;
 
-    if (type == DT_UNKNOWN && !fstatat(dir, found->d_name, &status, AT_SYMLINK_NOFOLLOW))
-        type = IFTODT(status.st_mode);
-    if (found->d_name[0] == '.' || (type != DT_DIR && type != DT_LNK))
-        return true;
-    if (type == DT_LNK && readlinkat(dir, found->d_name, target, sizeof(target) - 1) < 0)
-        return true; /* its cache was destroyed just now */
     if (tree->entries.count >= 2 * SS_MAX_CACHES)
         return ss_fail(tree->log, "there are more caches than the limit of %d", SS_MAX_CACHES);
     struct entry *entry = ss_vec_add(&tree->entries);
@@ -42,28 +29,9 @@ static bool add_entry(struct tree *tree, int dir, const struct dirent *found)
     if (!entry)
         return ss_no_memory(tree->log);
     entry->row = NO_ROW;
-    entry->name = strdup(found->d_name);
-    entry->target = type == DT_LNK ? strdup(basename(target)) : NULL;
-    return (entry->name && (entry->target || type != DT_LNK)) || ss_no_memory(tree->log);
-}
-
-static bool list_entries(struct tree *tree, int dir)
-{
-    int copy = openat(dir, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    DIR *listing = copy < 0 ? NULL : fdopendir(copy);
-    const struct dirent *found;
-    bool good = true;
-
-    if (!listing) {
-        ss_set_error(tree->log, "cannot list the caches of sysfs: %s", strerror(errno));
-        if (copy >= 0)
-            close(copy);
-        return false;
-    }
-    while (good && (found = readdir(listing)))
-        good = add_entry(tree, dir, found);
-    closedir(listing);
-    return good;
+    entry->name = strdup(name);
+    entry->target = target ? strdup(target) : NULL;
+    return (entry->name && (entry->target || !target)) || ss_no_memory(tree->log);
 }
 
 static int by_name(const void *a, const void *b)
@@ -178,11 +146,11 @@ static bool add_links(struct tree *tree)
     return true;
 }
 
-bool ss_sysfs_read_names(struct ss_log *log, int dir, struct ss_census *census)
+bool ss_sysfs_read_names(struct ss_log *log, const struct ss_tree *sysfs, struct ss_census *census)
 {
     struct tree tree = {.log = log, .census = census};
-    bool done = list_entries(&tree, dir) && resolve_links(&tree) && match_rows(&tree) &&
-                add_rows(&tree) && add_links(&tree);
+    bool done = ss_tree_list(sysfs, log, add_entry, &tree) && resolve_links(&tree) &&
+                match_rows(&tree) && add_rows(&tree) && add_links(&tree);
 
     census->from_sysfs = tree.entries.count;
     if (census->from_sysfs)

@@ -107,6 +107,61 @@ uint32_t ss_infer_page_size(const struct ss_census *census)
     return 4096;
 }
 
+/* The last row with this name, and this size unless that is 0; or the number of rows. */
+static size_t find_row(const struct ss_census *census, const char *name, uint32_t size)
+{
+    for (size_t i = census->rows.count; i--;) {
+        const struct slabscope_cache *cache = &census->rows.at[i].cache;
+
+        if ((!size || cache->size == size) && !strcmp(cache->name, name))
+            return i;
+    }
+    return census->rows.count;
+}
+
+bool ss_has_last_cache(const struct ss_census *census)
+{
+    return find_row(census, "kmem_cache", 0) < census->rows.count;
+}
+
+bool ss_stops_short(const struct ss_census *table, const struct ss_census *reference)
+{
+    size_t count = table->rows.count, others = reference->rows.count;
+
+    if (!table->in_kernel_order || !count || !others || ss_has_last_cache(table))
+        return false;
+    if (ss_has_last_cache(reference))
+        return true;
+    const struct slabscope_cache *end = &table->rows.at[count - 1].cache;
+    size_t at = find_row(reference, end->name, end->size);
+
+    if (at == others || find_row(table, reference->rows.at[others - 1].cache.name, 0) < count)
+        return false;
+    /* The row before its last must be new, or have come before that there too. */
+    size_t before =
+        count > 1 ? find_row(reference, table->rows.at[count - 2].cache.name, 0) : others;
+
+    return before == others || before < at;
+}
+
+bool ss_was_cut(const struct ss_census *table, const struct ss_census *later)
+{
+    return (table->rows.count == later->rows.count || ss_has_last_cache(later)) &&
+           ss_stops_short(table, later);
+}
+
+const struct ss_flag_letter ss_flag_letters[] = {
+    {SLABSCOPE_DMA, 'd'},
+    {SLABSCOPE_HWCACHE_ALIGN, 'A'},
+    {SLABSCOPE_POISON, 'P'},
+    {SLABSCOPE_RECLAIM_ACCOUNT, 'a'},
+    {SLABSCOPE_RED_ZONE, 'Z'},
+    {SLABSCOPE_CHECKS, 'F'},
+    {SLABSCOPE_STORE_USER, 'U'},
+    {SLABSCOPE_TRACE, 'T'},
+    {0},
+};
+
 bool ss_is_sysfs_name(const char *name, const char *entry)
 {
     for (; *name; name++, entry++)
@@ -163,5 +218,7 @@ uint64_t ss_times(uint64_t a, uint64_t b)
 
 uint64_t ss_percent(uint64_t part, uint64_t whole)
 {
-    return whole ? (uint64_t)((unsigned __int128)part * 100 / whole) : 0;
+    for (; part > UINT64_MAX / 100; whole >>= 1)
+        part >>= 1;
+    return whole ? part * 100 / whole : 0;
 }

@@ -18,32 +18,47 @@ struct ss_event {
     uint64_t count;
 };
 
-enum {
-    SS_FULLNESS_STEPS = 12 /* empty, ten tenths, full */
-};
-
-struct ss_fullness {
-    uint64_t slabs[SS_FULLNESS_STEPS];
-    uint64_t pinned_slabs, pinned_bytes, pinning_objects; /* of slabs at most a quarter full */
-};
-
 struct ss_row {
     struct slabscope_cache cache; /* owns its name and aliases; `problem` is owned too */
     char *directory;              /* its folder in sysfs, or NULL */
     size_t directory_index;       /* in the order of readdir() */
+    bool selected;                /* by the options of a query */
     uint32_t merged;              /* how many other caches were merged into it */
     uint64_t partial_live;        /* live objects in partial slabs */
+    uint64_t used_bytes;          /* where the census has bytes only */
     uint64_t tunables[3], shared_available;
     SS_VEC(struct ss_node_slabs) nodes;
     SS_VEC(struct ss_event) events;
-    struct ss_fullness fullness;
 };
 
 /* One of the names of a cache that can be merged: a symbolic link in sysfs. */
 struct ss_link {
     char *name;
     size_t row;
+    bool selected;
 };
+
+enum {
+    SS_TOTALS = SLABSCOPE_MAX_SIZE + 1
+};
+
+/* The totals that a text gives above its rows. They hold for the rows that it leaves out, too. */
+struct ss_stated {
+    unsigned known; /* a bit for each total */
+    uint64_t total[SS_TOTALS];
+};
+
+static inline bool ss_is_stated(const struct ss_stated *stated, enum slabscope_total total)
+{
+    return stated->known >> total & 1;
+}
+
+static inline void ss_state_total(struct ss_stated *stated, enum slabscope_total total,
+                                  uint64_t value)
+{
+    stated->known |= 1U << total;
+    stated->total[total] = value;
+}
 
 struct ss_census {
     SS_VEC(struct ss_row) rows;
@@ -53,8 +68,15 @@ struct ss_census {
     bool from_sysfs;
     bool has_lists;  /* partial and CPU slabs are counted */
     bool names_only; /* the user may not read the figures */
-    bool has_fullness;
-    bool has_large; /* large allocations would have their row */
+    bool has_large;  /* large allocations would have their row */
+    bool has_flags;
+    /* What a text may lack: */
+    bool partial;         /* a cache that is not listed may exist all the same */
+    bool stops_short;     /* it ends before an earlier table did */
+    bool in_kernel_order; /* so a missing end means that it was cut */
+    bool bytes_only;      /* no objects, slabs or sizes */
+    bool rounded, no_slot_sizes;
+    struct ss_stated stated;
 };
 
 struct ss_census *ss_census_create(void);
@@ -70,6 +92,19 @@ bool ss_derive_aliases(struct ss_log *log, struct ss_census *census);
 
 /* For figures from another machine: finds the page size that they imply. */
 uint32_t ss_infer_page_size(const struct ss_census *census);
+
+/* Whether it lists kmem_cache, which every kernel makes first and lists last. */
+bool ss_has_last_cache(const struct ss_census *census);
+/* Whether a table is the start of `reference`, with perhaps new caches before it. */
+bool ss_stops_short(const struct ss_census *table, const struct ss_census *reference);
+/* The same for a table older than `later`, which takes more evidence: caches do get added. */
+bool ss_was_cut(const struct ss_census *table, const struct ss_census *later);
+
+/* The flags of slabinfo's list, in its order. The last has no letter. */
+extern const struct ss_flag_letter {
+    uint32_t flag;
+    char letter;
+} ss_flag_letters[];
 
 /* Whether sysfs would spell `name` as `entry`. */
 bool ss_is_sysfs_name(const char *name, const char *entry);
@@ -88,7 +123,7 @@ static inline uint64_t ss_minus(uint64_t a, uint64_t b)
 
 static inline uint64_t ss_row_used(const struct ss_row *row)
 {
-    return ss_times(row->cache.live_objects, row->cache.object_size);
+    return row->used_bytes + ss_times(row->cache.live_objects, row->cache.object_size);
 }
 
 static inline uint64_t ss_row_loss(const struct ss_row *row)

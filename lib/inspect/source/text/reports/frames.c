@@ -1,0 +1,111 @@
+/* Stack frames as kernels print them, respelled as the frames of a dump are. */
+#include <inttypes.h>
+#include <stdio.h>
+#include <strings.h>
+
+#include "source/text/reports/reader.h"
+
+#define NAME_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.$"
+
+/* "[pear]", or "[pear 0123abcd]" with a build id. */
+static const char *read_module(const char *text, char module[SS_MAX_NAME + 1])
+{
+    const char *rest = ss_match(text, " [%w]", module);
+
+    if (!rest && (rest = ss_match(text, " [%w ", module)))
+        rest = ss_match(rest + strspn(rest, SS_HEX_DIGITS), "]");
+    if (rest && !module[strspn(module, NAME_LETTERS "-")])
+        return rest;
+    *module = '\0';
+    return text;
+}
+
+json_t *ss_read_frame(const char *text, const char **rest)
+{
+    char module[SS_MAX_NAME + 1], frame[3 * SS_MAX_NAME], offset_text[24] = "";
+    const char *address = ss_starts(text, "[<") ? strstr(text, ">]") : NULL;
+    const char *name = address ? address + 2 + strspn(address + 2, " ") : text;
+    int length = (int)strspn(name, NAME_LETTERS);
+    const char *end = name + length, *place = ss_match(end, " (");
+    uint64_t offset = 0, size;
+
+    if (!length || length > SS_MAX_NAME)
+        return NULL;
+    /* scripts/decode_stacktrace.sh puts "(file.c:41)" in place of the offset. */
+    if (place && *end == ' ' && strchr(place, ')') && memchr(place, ':', strcspn(place, " )")) &&
+        ss_is_digit(strchr(place, ')')[-1])) {
+        snprintf(frame, sizeof(frame), "%.*s", (int)(strchr(place, ')') + 1 - name), name);
+        end = strchr(place, ')') + 1;
+    } else {
+        const char *bare =
+            ss_starts(name, "0x") && length >= 10 ? ss_match(name, "%x", &size) : NULL;
+
+        end = bare == end && (!*end || *end == ' ') && !strchr(end, '-')
+                  ? end
+                  : ss_match(end, "+%x/%x", &offset, &size);
+        if (!end)
+            return NULL;
+        end = read_module(end, module);
+        if (offset)
+            snprintf(offset_text, sizeof(offset_text), "+%#" PRIx64, offset);
+        snprintf(frame, sizeof(frame), *module ? "%.*s%s [%s]" : "%.*s%s%s", length, name,
+                 offset_text, module);
+    }
+    if (rest)
+        *rest = end;
+    return ss_json_shown(frame);
+}
+
+bool ss_add_frame_line(json_t *stack, const char *text)
+{
+    json_t *frame = stack ? ss_read_frame(text, NULL) : NULL;
+
+    if (frame && json_array_size(stack) < SS_MAX_TEXT_FRAMES)
+        ss_push(stack, json_incref(frame));
+    json_decref(frame);
+    return frame;
+}
+
+bool ss_ends_stack(const char *text)
+{
+    return ss_starts(text, "CPU: ") || !strncasecmp(text, "Call Trace", 10) ||
+           ss_starts(text, "Backtrace:") || ss_starts(text, "WARNING: ") ||
+           ss_starts(text, "BUG") || ss_starts(text, "====");
+}
+
+static bool is_allocator(const json_t *frame)
+{
+    static const char *const starts[] = {
+        "kmalloc",     "kzalloc",       "kcalloc",      "krealloc",    "kvmalloc",
+        "kmem_cache_", "kmemleak_",     "slab_alloc",   "slab_free",   "slab_post_",
+        "do_kmalloc",  "do_krealloc",   "alloc_debug_", "free_debug_", "free_to_partial_",
+        "set_track",   "create_object", "kfence_",      "kfree",       "kvfree",
+    };
+    const char *name = json_string_value(frame);
+
+    if (!name || strstr(name, " [") || strstr(name, "_skb"))
+        return false;
+    name += strspn(name, "._");
+    for (size_t i = 0; i < SS_COUNT(starts); i++)
+        if (ss_starts(name, starts[i]))
+            return !ss_starts(name, "kmalloc_reserve") && !ss_starts(name, "kmem_cache_create");
+    return false;
+}
+
+void ss_trim_stack(json_t *stack, json_t *caller)
+{
+    size_t count = json_array_size(stack), first = 0;
+
+    while (caller && first < count && !json_equal(json_array_get(stack, first), caller))
+        first++;
+    if (first == count)
+        first = 0;
+    while (first < count && is_allocator(json_array_get(stack, first)))
+        first++;
+    if (first == count && count && !caller)
+        first--;
+    while (first--)
+        json_array_remove(stack, 0);
+    if (caller && !json_array_size(stack))
+        ss_push(stack, json_incref(caller));
+}
