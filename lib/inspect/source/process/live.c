@@ -23,7 +23,7 @@ static struct live *live_of(struct ss_source *source)
 
 static size_t read_memory(struct ss_source *source, uint64_t address, void *buffer, size_t size)
 {
-    struct iovec into = {buffer, size}, from = {(void *)address, size};
+    struct iovec into = {buffer, size}, from = {(void *)(uintptr_t)address, size};
     ssize_t got = process_vm_readv(live_of(source)->reader, &into, 1, &from, 1, 0);
 
     return got < 0 ? 0 : got;
