@@ -15,7 +15,8 @@ def build_id(vmlinux):
 
 
 @pytest.mark.parametrize("kernel, name", [
-    case(kernel, name) for kernel in WITH_MODULE for name in ("clean", "debug")])
+    case(kernel, name) for kernel in WITH_MODULE if KERNELS[kernel].has_btf
+    for name in ("clean", "debug")])
 def test_dwarf_and_btf_give_the_same_answers(kernel, name):
     made = dump(kernel, name)
     dwarf, btf = (slabinfo_json(*source(made, knowledge))["caches"]
