@@ -92,5 +92,5 @@ def test_rpmbuild_builds_the_spec(tarball, tmp_path):
     fixture = SOURCE / "tests/fixtures/format1.core.xz"
     (tmp_path / "core").write_bytes(lzma.decompress(fixture.read_bytes()))
     (library,) = tmp_path.glob("usr/lib*/libslabscope.so.0")
-    assert "redzone" in run(tmp_path / "usr/libexec/slabscope/slabinfo", "--core", tmp_path / "core",
-                            "-v", env={"LD_LIBRARY_PATH": str(library.parent)}, status=1).stdout
+    assert "redzone" in run("usr/libexec/slabscope/slabinfo", "--core", "core", "-v", cwd=tmp_path,
+                            env={"LD_LIBRARY_PATH": str(library.parent)}, status=1).stdout

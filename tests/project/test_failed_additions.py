@@ -42,7 +42,7 @@ def differences(said):
 @pytest.mark.parametrize("source", [process, kernel, counters])
 def test_a_view_fails_or_is_whole(source, form, tmp_path):
     done = run(fuzzing.sanitized("bin/starved"), *source(tmp_path), "format", form, timeout=880)
-    views = {name: [*map(int, counts)] for name, *counts in map(str.split, done.stdout.splitlines())}
+    views = {name: [*map(int, rest)] for name, *rest in map(str.split, done.stdout.splitlines())}
     assert not any(wrong for _, _, wrong in views.values()), "\n".join(differences(done.stderr))
     served = [name for name, (tries, _, _) in views.items() if tries]
     assert len(served) >= 8 and [name for name in served if not views[name][1]] == []
