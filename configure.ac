@@ -43,7 +43,8 @@ SS_FEATURE([recorder], [HAVE_RECORDER], [the recorder], [
     AC_COMPILE_IFELSE([AC_LANG_SOURCE([[int big[__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? 1 : -1];]])],
         [bpf=bpfeb], [bpf=bpfel])
     # The BPF target has no asm/ headers of its own, and Debian keeps them in a folder per machine.
-    BPF_CFLAGS="-target $bpf -O2 -g -idirafter /usr/include/$($CC -print-multiarch 2>/dev/null)"
+    multiarch=$(cc -print-multiarch 2>/dev/null || $CC -print-multiarch 2>/dev/null)
+    BPF_CFLAGS="-target $bpf -O2 -g -idirafter /usr/include/$multiarch"
     AS_IF([test "$ss_have_libbpf" != yes], [missing="libbpf 1.0"],
         [test -z "$CLANG"], [missing="clang 12"],
         [AC_LANG_CONFTEST([AC_LANG_SOURCE([[
