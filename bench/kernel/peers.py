@@ -166,7 +166,7 @@ class Race:
 
     def _enter_ours(self, ask: Ask, program: Path, label: str) -> None:
         extra: Command = ["--vmlinux", KERNEL.vmlinux()] if self.options.vmlinux else []
-        command = [program, "--core", self.file, *self._words(ask).split(), *extra]
+        command: Command = [program, "--core", self.file, *self._words(ask).split(), *extra]
         self.entrants[ask, label] = Entrant(f"{label} {ask.words.partition(' ')[0]}",
                                             self.options.rounds, self._attempt(ask, (), command))
 
@@ -183,10 +183,12 @@ class Race:
 
     def _ratios(self, job: Job, ours: Cost) -> str:
         rivals = {ask.tool: ask for ask in job.theirs} | {"against": (job.ours, "against")}
-        ratios = [f"{rival.cost.wall / ours.wall:.1f} times {name}" for name, key in rivals.items()
+        ratios = [f"{rival.cost.wall / ours.wall:.1f} times {name} "
+                  f"(CPU {rival.cost.cpu / ours.cpu:.1f})" for name, key in rivals.items()
                   if (rival := self.entrants.get(key)) and rival.right]
         if limit := self.entrants.get(job.need):
-            ratios.append(f"{ours.wall / limit.cost.wall:.2f} of the limit")
+            ratios.append(f"{ours.wall / limit.cost.wall:.2f} of the limit "
+                          f"(CPU {ours.cpu / limit.cost.cpu:.2f})")
         return ", ".join(ratios)
 
     def report(self) -> bool:

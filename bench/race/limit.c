@@ -88,12 +88,13 @@ int main(int argc, char **argv)
     count = fread(pages, sizeof(*pages), MAX_PAGES, stdin);
 
     double wall = seconds(CLOCK_MONOTONIC), cpu = seconds(CLOCK_PROCESS_CPUTIME_ID);
+    int started = 0;
 
-    for (int i = 0; i < CPU_COUNT(&cores); i++)
-        if (pthread_create(&threads[i], NULL, work, NULL))
+    while (started < CPU_COUNT(&cores))
+        if (pthread_create(&threads[started++], NULL, work, NULL))
             errx(1, "cannot start a thread");
-    for (int i = 0; i < CPU_COUNT(&cores); i++)
-        pthread_join(threads[i], NULL);
+    while (started)
+        pthread_join(threads[--started], NULL);
     printf("%f %f\n", seconds(CLOCK_MONOTONIC) - wall, seconds(CLOCK_PROCESS_CPUTIME_ID) - cpu);
     return 0;
 }
