@@ -5,7 +5,7 @@
 
 #include "base/resources.h"
 
-/* A thread's stack and its arena in malloc take 72 MiB of it. The work must get the most. */
+/* A thread's stack and its arena in malloc take 72 MiB of a limit. The work must get the most. */
 static const uint64_t ADDRESS_SPACE_A_WORKER = 256 << 20;
 
 struct job {
@@ -41,7 +41,7 @@ static size_t usable_cores(void)
     /* It fails on a machine with more CPUs than the set has room for. */
     uint64_t cores = sched_getaffinity(0, sizeof(set), &set) ? SS_MAX_WORKERS : CPU_COUNT(&set);
 
-    return SS_MIN(cores, ss_address_space() / ADDRESS_SPACE_A_WORKER);
+    return SS_MIN(cores, ss_data_space() / ADDRESS_SPACE_A_WORKER);
 }
 
 bool ss_parallel(struct ss_log *log, const char *stage, size_t pieces, bool threads,

@@ -22,6 +22,11 @@ uint64_t ss_address_space(void)
     return SS_MIN(soft_limit(RLIMIT_AS), (uint64_t)SIZE_MAX);
 }
 
+uint64_t ss_data_space(void)
+{
+    return SS_MIN(soft_limit(RLIMIT_DATA), ss_address_space());
+}
+
 /* Copies the rest of the first line that holds `key`. */
 static bool find_line(const char *path, const char *key, char rest[PATH_MAX])
 {
@@ -68,8 +73,7 @@ uint64_t ss_spare_memory(void)
                  find_line("/proc/meminfo", "MemFree:", text);
     const uint64_t limits[] = {
         known ? strtoull(text, NULL, 10) << 10 : 1 << 30,
-        ss_address_space(),
-        soft_limit(RLIMIT_DATA),
+        ss_data_space(),
         cgroup_limit("0::", "/sys/fs/cgroup", "memory.max"),
         cgroup_limit(":memory:", "/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
     };

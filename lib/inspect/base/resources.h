@@ -12,6 +12,9 @@ enum {
 /* The bytes that this process may map. */
 uint64_t ss_address_space(void);
 
+/* Those of them that may be its own data. */
+uint64_t ss_data_space(void);
+
 /* The bytes that it can allocate without meeting a limit or pushing others out. */
 uint64_t ss_spare_memory(void);
 

@@ -97,18 +97,26 @@ static enum ss_dump_kind identify_core(int fd, const Elf64_Ehdr *header)
     return SS_DUMP_NONE;
 }
 
-/* `xl dump-core` writes no segments, but sections such as .xen_pages. */
+static bool names_xen(int fd, uint64_t offset)
+{
+    char names[4096] = "";
+
+    return pread(fd, names, sizeof(names), (off_t)(offset & INT64_MAX)) > 0 &&
+           (memmem(names, sizeof(names), MAGIC(".xen_")) ||
+            memmem(names, sizeof(names), MAGIC("Xen\0")));
+}
+
+/* `xl dump-core` writes no segments, but notes and sections, whose names come last. */
 static bool is_xen_core(int fd, const Elf64_Ehdr *header)
 {
     uint64_t at = header->e_shoff + (uint64_t)header->e_shstrndx * sizeof(Elf64_Shdr);
     Elf64_Shdr section;
-    char names[512] = "";
 
-    return !header->e_phnum && header->e_shnum &&
-           pread(fd, &section, sizeof(section), (off_t)(at & INT64_MAX)) == sizeof(section) &&
-           pread(fd, names, sizeof(names), (off_t)(section.sh_offset & INT64_MAX)) > 0 &&
-           (memmem(names, sizeof(names), MAGIC(".xen_")) ||
-            memmem(names, sizeof(names), MAGIC(".note.Xen")));
+    if (header->e_phnum || !header->e_shnum)
+        return false;
+    return names_xen(fd, 0) ||
+           (pread(fd, &section, sizeof(section), (off_t)(at & INT64_MAX)) == sizeof(section) &&
+            names_xen(fd, section.sh_offset));
 }
 
 static enum ss_dump_kind identify_elf(struct ss_log *log, const char *path, int fd,
