@@ -133,7 +133,9 @@ class Scope:
         with self._catching():
             succeeded = self._plain(name, *arguments)
         if not succeeded:
-            raise self._failure()
+            # Why a dump falls short, and what helps, is in a note.
+            notes = self.notes() if name == "open_core" else []
+            raise Failure("\n".join([*notes, str(self._failure())]))
 
     def report(self, view: str, options: Options, write: Callable[[bytes], object]) -> int:
         def pass_on(start: int, size: int) -> bool:
