@@ -41,6 +41,7 @@ struct kallsyms {
     enum rule rule;
     uint64_t base; /* the relative base, or the address of the offsets */
     bool functions_only;
+    uint64_t data, data_end;
 };
 
 static struct kallsyms *table_of(struct ss_symbols *symbols)
@@ -153,10 +154,12 @@ static bool symbol_at(struct ss_symbols *symbols, uint64_t address, struct ss_sy
         if (!name[0] || !(table->spelled[index] = strdup(name)))
             return false;
     }
-    *symbol = (struct ss_symbol){.name = table->spelled[index] + 1,
-                                 .address = start,
-                                 .size = address_at(table, after) - start,
-                                 .is_function = strchr("tTwW", table->spelled[index][0])};
+    *symbol =
+        (struct ss_symbol){.name = table->spelled[index] + 1,
+                           .address = start,
+                           .size = address_at(table, after) - start,
+                           .is_function = strchr("tTwW", table->spelled[index][0]) &&
+                                          start - table->data >= table->data_end - table->data};
     return !is_mark(symbol->name) && (symbol->is_function || !table->functions_only);
 }
 
@@ -272,6 +275,10 @@ static struct ss_symbols *load_from(const struct ss_image *image,
             if (choose_rule(table, image, place->addresses[i].offsets,
                             place->addresses[i].relative_base)) {
                 table->functions_only = !index_of(table, "init_task", &unused);
+                /* A build whose data section is executable, as Debian's 7.3, types it as text. */
+                if (!address_of(&table->symbols, "_edata", &table->data_end) ||
+                    !address_of(&table->symbols, "_sdata", &table->data))
+                    table->data_end = 0;
                 return &table->symbols;
             }
     destroy(&table->symbols);
