@@ -27,6 +27,13 @@ static uint32_t if_it_fits(const struct finder *finder, const struct ss_bin *bin
     return size > bin->low && size <= bin->high ? record : 0;
 }
 
+/* A plus sign marks a struct whose size is settled at boot. Any other may have been wrapped. */
+static uint32_t irregular_type(const struct finder *finder, const struct ss_bin *bin,
+                               const char *name)
+{
+    return *name == '+' ? find(finder, name + 1) : if_it_fits(finder, bin, name);
+}
+
 /* "dentry", "cred_jar" and "proc_inode_cache" are all named after their struct. */
 static uint32_t type_for(const struct finder *finder, const struct ss_bin *bin, const char *name)
 {
@@ -37,7 +44,7 @@ static uint32_t type_for(const struct finder *finder, const struct ss_bin *bin, 
     uint32_t record;
 
     for (const struct ss_pair *pair = finder->irregular; pair && pair->name; pair++)
-        if (!strcmp(pair->name, name) && (record = find(finder, pair->type)))
+        if (!strcmp(pair->name, name) && (record = irregular_type(finder, bin, pair->type)))
             return record;
     for (size_t i = 0; i < SS_COUNT(endings); i++) {
         size_t stem = length - strlen(endings[i]);

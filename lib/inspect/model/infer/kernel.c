@@ -153,6 +153,25 @@ static void type_vectors(struct ss_inference *inference)
             ss_give_type(inference, spot.node, entry, SS_BY_POINTER, true);
 }
 
+static void type_sheaves(struct ss_inference *inference)
+{
+    const struct ss_graph *graph = inference->graph;
+    uint32_t sheaf = ss_catalog_find(inference->catalog, "slab_sheaf");
+    uint64_t owner;
+
+    for (uint32_t node = 0; sheaf && node < graph->blocks.nodes; node++) {
+        struct ss_spot spot = ss_spot_of(inference, node);
+        const struct ss_cache *cache = ss_cache_of_spot(inference, &spot);
+
+        if (cache && ss_may_hold_sheaves(graph, cache) && ss_is_live(inference, node) &&
+            ss_fetch_words(inference, spot.start + graph->sheaf_cache.offset, &owner, 1) &&
+            ss_is_sheaf(graph, cache, owner) &&
+            ss_cache_at(inference->heap, owner)->sheaf_capacity * 8 + graph->sheaf_objects.offset >
+                spot.size / 2)
+            ss_give_type(inference, node, sheaf, SS_BY_SHAPE, false);
+    }
+}
+
 static bool define(struct ss_inference *inference)
 {
     const struct ss_image *image = &ss_kernel_of(inference->heap->host)->image;
@@ -172,6 +191,7 @@ static bool define(struct ss_inference *inference)
         add_variables(&listing, image);
         add_well_known(inference);
         type_vectors(inference);
+        type_sheaves(inference);
     }
     ss_vec_free(&listing.variables);
     return going;
@@ -181,15 +201,16 @@ static const struct ss_pair caches[] = {
     {"filp", "file"},
     {"bfilp", "backing_file"},
     {"mnt_cache", "mount"},
-    {"task_struct", "task_struct"},
-    {"mm_struct", "mm_struct"},
-    {"pid", "pid"},
+    {"task_struct", "+task_struct"},
+    {"mm_struct", "+mm_struct"},
+    {"pid", "+pid"},
     {"net_namespace", "net"},
     {"radix_tree_node", "xa_node"},
     {"radix_tree_node", "radix_tree_node"},
     {"skbuff_head_cache", "sk_buff"},
     {"skbuff_fclone_cache", "sk_buff_fclones"},
     {"skbuff_ext_cache", "skb_ext"},
+    {"sock_inode_cache", "sockfs_inode"},
     {"sock_inode_cache", "socket_alloc"},
     {"bdev_cache", "bdev_inode"},
     {"uid_cache", "user_struct"},
@@ -217,14 +238,14 @@ static const struct ss_pair caches[] = {
     {"eventpoll_pwq", "eppoll_entry"},
     {"ep_head", "epitems_head"},
     {"pde_opener", "pde_opener"},
-    {"proc_dir_entry", "proc_dir_entry"},
+    {"proc_dir_entry", "+proc_dir_entry"},
     {"posix_timers_cache", "k_itimer"},
     {"numa_policy", "mempolicy"},
     {"shared_policy_node", "sp_node"},
     {"task_delay_info", "task_delay_info"},
     {"blkdev_ioc", "io_context"},
-    {"blkdev_requests", "request"},
-    {"kmem_cache", "kmem_cache"},
+    {"blkdev_requests", "+request"},
+    {"kmem_cache", "+kmem_cache"},
     {"task_group", "task_group"},
     {"iint_cache", "integrity_iint_cache"},
     {"ima_iint_cache", "ima_iint_cache"},

@@ -10,7 +10,7 @@
 
 enum {
     MAX_CLUSTERS = 1 << 17,
-    MAX_JUDGED = 6000, /* in one round, the largest first */
+    MAX_JUDGED = 2000, /* in one round, the largest first */
     MAX_HINTS = 8,
     ENOUGH = 90,
     MARGIN = 40,
