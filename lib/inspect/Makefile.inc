@@ -82,4 +82,5 @@ include %D%/answers/validate/Makefile.inc
 include %D%/answers/owners/Makefile.inc
 include %D%/answers/context/Makefile.inc
 include %D%/answers/record/Makefile.inc
+include %D%/answers/explain/Makefile.inc
 include %D%/answers/slob/Makefile.inc

@@ -2,13 +2,14 @@
 #include "answers/views.h"
 
 #include "answers/context/views.h"
+#include "answers/explain/views.h"
 #include "answers/record/views.h"
 
 static const char every_view_takes[] = "format pattern cache caches depth exact quick sample";
 
 static const struct ss_view *const *const tables[] = {
     ss_census_views, ss_structure_views, ss_validate_views, ss_owner_views,
-    ss_slob_views,   ss_context_views,   ss_record_views,
+    ss_slob_views,   ss_context_views,   ss_record_views,   ss_explain_views,
 };
 
 const struct ss_view *ss_view_at(size_t index)
