@@ -112,7 +112,7 @@ def test_without_the_log_nothing_is_said_of_a_crash(core):
     toy.put(toy.physical(toy.ring), "printk_ringbuffer", desc_ring__count_bits=60)
     assert "ring buffer is missing or damaged" in slabinfo(*core(toy), "--log", status=2).stderr
     done = slabinfo(*core(toy), "--context", status=3)
-    assert toy_kernel.RELEASE in done.stdout and "no crash" not in done.stdout
+    assert toy_kernel.RELEASE in done.stdout and "unknown whether" in done.stdout
 
 
 @pytest.mark.parametrize("form", ["ring", "records"])

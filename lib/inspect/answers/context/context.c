@@ -216,7 +216,7 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
 
     (void)query;
     fprintf(out, "%s %s", is_kernel ? "Linux" : "Process",
-            *ss_string(context, "release") ? ss_string(context, "release") : "(unknown)");
+            *ss_string(context, "release") ? ss_string(context, "release") : "of unknown release");
     if (*ss_string(context, "hostname"))
         fprintf(out, " on %s", ss_string(context, "hostname"));
     print_uptime(out, json_object_get(context, "uptime"));
@@ -226,6 +226,8 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
         print_crash(out, crash);
     else if (ss_flag(context, "log_read"))
         fputs("The log shows no crash.\n", out);
+    else if (is_kernel)
+        fputs("The log was not read, so it is unknown whether the kernel crashed.\n", out);
     ss_json_each(report, json_object_get(context, "reports")) {
         fprintf(out, "%s  [%12.6f] %s", report_index ? "" : "Reports in the log:\n",
                 json_number_value(json_object_get(report, "time")), ss_string(report, "text"));
