@@ -10,6 +10,7 @@ from .oops import oops
 from .paging import hashed, sv39, sv48
 from .scenes import staged
 from .server import CHURN_DUMPS, server, server_tracked
+from .server_quince import server_quince
 
 Recipe = Callable[[Kernel, Path], None]
 BUSY_DUMPS = [f"busy-{number:02}" for number in range(20)]
@@ -156,6 +157,7 @@ DUMPS: dict[str, Recipe] = {
     **dict.fromkeys(["server", *CHURN_DUMPS, "server-leaks", "server-damaged", "server-oops"],
                     server),
     **dict.fromkeys(["server-tracked", "server-tracked-leaks"], server_tracked),
+    **dict.fromkeys(["server-quince", "server-quince-oops"], server_quince),
     **{recipe.__name__: recipe for recipe in (kfence, tags, sweep, bare, big, tenth, oops)},
     **{recipe.__name__: recipe for recipe in (hashed, sv39, sv48)},
 }
@@ -163,4 +165,5 @@ DUMPS: dict[str, Recipe] = {
 # What a recipe's dumps are made from, where that is not the test module and its scenes.
 SERVER = ("server.py", "server_parts.py", "pear", "services")
 INPUTS: dict[Recipe, tuple[str, ...]] = {
+    server_quince: (*SERVER, "server_quince.py", "quince"),
     server: SERVER, server_tracked: SERVER, oops: ("oops.py", "stale")}
