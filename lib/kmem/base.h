@@ -66,7 +66,9 @@ static inline unsigned int log2_ceil(size_t value)
     return value <= 1 ? 0 : log2_floor(value - 1) + 1;
 }
 
-/* splitmix64: makes a random number of each value of a counter whose start is secret. */
+#define GOLDEN_RATIO 0x9e3779b97f4a7c15
+
+/* splitmix64: a random number for each step of GOLDEN_RATIO from a secret start. */
 static inline uint64_t scramble(uint64_t bits)
 {
     bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;

@@ -71,12 +71,12 @@ struct kmem_cache {
     unsigned long min_partial;
     uint64_t reciprocal_size; /* 2^64 / size, rounded up */
     struct kmem_busy *busy;   /* per CPU; debug caches */
-    uint16_t *random_seq;     /* the shuffled order of a slab's slots; NULL without */
     void *backend;            /* the state of SLAB or SLOB */
     void (*ctor)(void *);
     const char *name;
     int refcount;
-    uint8_t page_tag; /* what the page map says of this cache's slabs */
+    bool checks_inline; /* a debug cache whose hooks may use the sheaves by themselves */
+    uint8_t page_tag;   /* what the page map says of this cache's slabs */
     struct list_head list;
     struct list_head aliases;
     struct kmem_cache_node *node[]; /* nr_node_ids of them; SLUB */

@@ -27,6 +27,7 @@ struct kmem_fast {
     unsigned int nr_cpus;
     unsigned int sample_interval;        /* of guard pages; 0 without */
     struct slub_percpu_sheaves *sheaves; /* per CPU, by tag */
+    uint16_t size_of_tag[NR_TAGS];
     uint8_t tag_of_size[KMALLOC_SIZE_STEPS];
     int8_t *page_map[1UL << (MAP_ADDRESS_BITS - MAP_LEAF_SHIFT)];
 };

@@ -50,6 +50,7 @@ bool kmem_kmalloc_init(void)
 
         if (!s)
             return false;
+        kmem_fast.size_of_tag[s->page_tag] = size;
         for (; step <= size_step(size); step++) {
             cache_of_size[step] = s;
             kmem_fast.tag_of_size[step] = s->page_tag;
@@ -174,6 +175,11 @@ static inline size_t usable_size(struct slab *block, const void *object)
 
 size_t ksize(const void *object)
 {
+    long tag = page_tag(object);
+
+    if (likely(tag > 0))
+        return kmem_fast.size_of_tag[tag];
+
     struct slab *block = kmem_block_of(object);
 
     if (block)
@@ -182,12 +188,17 @@ size_t ksize(const void *object)
 }
 
 /* An object stays in its slot unless it outgrows it, or would leave more than half of it unused. */
+static inline bool fits_slot(size_t room, size_t size)
+{
+    return size <= room && size + KMALLOC_ALIGN > room / 2;
+}
+
 static inline bool fits(const struct slab *slab, size_t size)
 {
     const struct kmem_cache *s = slab->slab_cache;
 
-    return slab->type == KMEM_PAGE_SLAB && s->flags & SLAB_KMALLOC && size <= s->object_size &&
-           size + KMALLOC_ALIGN > s->object_size / 2;
+    return slab->type == KMEM_PAGE_SLAB && s->flags & SLAB_KMALLOC &&
+           fits_slot(s->object_size, size);
 }
 
 static void *move(void *object, size_t kept, size_t size, gfp_t gfp, unsigned long caller)
@@ -218,11 +229,8 @@ static void *realloc_guarded(void *object, size_t size, gfp_t gfp, unsigned long
     return slot ? move(object, min_size(slot->size, size), size, gfp, caller) : refuse_resize();
 }
 
-void *kmem_realloc(void *object, size_t size, gfp_t gfp, unsigned long caller)
+static NOINLINE void *realloc_block(void *object, size_t size, gfp_t gfp, unsigned long caller)
 {
-    if (unlikely(kmem_is_guarded(object)))
-        return realloc_guarded(object, size, gfp, caller);
-
     struct slab *block = owner_of(object, caller);
     void *resized = NULL;
 
@@ -241,6 +249,22 @@ void *kmem_realloc(void *object, size_t size, gfp_t gfp, unsigned long caller)
     if (unlikely(gfp & __GFP_ZERO || kmem_settings.init_on_alloc || kmem_settings.init_on_free))
         memset((char *)resized + kept, 0, ksize(resized) - kept);
     return resized;
+}
+
+/* A tag gives the size without the slab's descriptor, which is seldom in the processor's cache. */
+void *kmem_realloc(void *object, size_t size, gfp_t gfp, unsigned long caller)
+{
+    long tag = page_tag(object);
+
+    if (likely(tag > 0 && !(gfp & __GFP_ZERO))) {
+        size_t room = kmem_fast.size_of_tag[tag];
+
+        return fits_slot(room, size) ? object
+                                     : move(object, min_size(room, size), size, gfp, caller);
+    }
+    if (unlikely(kmem_is_guarded(object)))
+        return realloc_guarded(object, size, gfp, caller);
+    return realloc_block(object, size, gfp, caller);
 }
 
 static ALWAYS_INLINE void *allocate(size_t size, gfp_t gfp, int node)

@@ -10,12 +10,16 @@
 #include "settings.h"
 #include "start.h"
 
-/* Brackets a change of debug bytes, so that a reader does not take half of it for damage. */
 static inline void count_busy(struct kmem_cache *s, long change)
 {
     if (unlikely(!kmem_has_rseq || !rseq_add(&s->busy->count[0], change)))
         __atomic_fetch_add(&per_cpu_ptr(s->busy, kmem_current_cpu())->count[1], change,
                            __ATOMIC_SEQ_CST);
+}
+
+void kmem_count_busy(struct kmem_cache *s, long change)
+{
+    count_busy(s, change);
 }
 
 /* Whether INIT_ON_ALLOC and INIT_ON_FREE apply: not where a free object's bytes matter. */
@@ -60,9 +64,10 @@ static void *take_checked(struct kmem_cache *s, int node, size_t requested, unsi
     if (unlikely(s->flags & SLAB_FAILSLAB) && kmem_debug_should_fail(s->object_size))
         return NULL;
     count_busy(s, 1);
-    do
+    if (unlikely(!s->checks_inline || !rseq_sheaf_pop(s->cpu_sheaves, &object)))
         object = take(s, node);
-    while (object && !kmem_debug_alloc(s, object, requested, caller));
+    while (object && unlikely(!kmem_debug_alloc(s, object, requested, caller)))
+        object = take(s, node);
     count_busy(s, -1);
     return object;
 }
@@ -95,7 +100,8 @@ void kmem_object_free(struct slab *slab, void *object, unsigned long caller)
 
     if (kmem_cache_debug(s)) {
         count_busy(s, 1);
-        if (kmem_debug_free(s, slab, object, caller)) {
+        if (kmem_debug_free(s, slab, object, caller) &&
+            unlikely(!s->checks_inline || !rseq_sheaf_push(s->cpu_sheaves, object))) {
             wipe(s, object);
             kmem_allocator->free(s, slab, object);
         }

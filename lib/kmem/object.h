@@ -12,6 +12,9 @@ void kmem_object_free(struct slab *slab, void *object, unsigned long caller);
 /* Keeps a kmalloc object in place with another size. False if debugging refused it. */
 bool kmem_object_resize(struct slab *slab, void *object, size_t requested, unsigned long caller);
 
+/* Brackets a change that no lock covers, so that a reader does not take half of it for damage. */
+void kmem_count_busy(struct kmem_cache *s, long change);
+
 /* How many bytes the owner may use. */
 size_t kmem_object_size(const struct kmem_cache *s, const void *object);
 

@@ -26,7 +26,7 @@ static const struct {
     {"SLAB_NOMERGE", &kmem_settings.nomerge, 0, 0, 1},
     {"SLUB_SHEAVES", &kmem_settings.sheaves, SETTING_UNSET, 0, 1},
     {"SLUB_CPU_PARTIAL", &kmem_settings.cpu_partial, SETTING_UNSET, 0, MAX_OBJS_PER_PAGE},
-    {"SLAB_FREELIST_RANDOM", &kmem_settings.shuffle, 1, 0, 1},
+    {"SLAB_FREELIST_RANDOM", &kmem_settings.shuffle, 1, 0, SHUFFLE_WIDELY},
     {"SLUB_RSEQ", &kmem_settings.rseq, 1, 0, 1},
     {"SLUB_STATS", &kmem_settings.stats, 0, 0, 1},
     {"INIT_ON_ALLOC", &kmem_settings.init_on_alloc, 0, 0, 1},

@@ -5,6 +5,7 @@
 #include "base.h"
 
 #define SETTING_UNSET (-1L)
+#define SHUFFLE_WIDELY 2
 
 struct kmem_settings {
     long min_order, max_order, min_objects, order_cpus;

@@ -64,3 +64,7 @@ def test_each_stack_is_stored_once(machine):
 
 def test_only_recursive_stacks_are_shortened_to_save_memory():
     Machine("native").run("over_budget")
+
+
+def test_a_recalled_stack_equals_that_of_libgcc(machine):
+    machine.run("recalling")

@@ -10,7 +10,7 @@
 #include <sys/mman.h>
 #include <sys/time.h>
 
-#include "debug/stack/depot.h"
+#include "debug/stack/capture.h"
 #include "debug/stack/loaded.h"
 #include "debug/stack/symbol.h"
 #include "support/check.h"
@@ -261,6 +261,60 @@ static void *save_traces(void *result)
     return NULL;
 }
 
+static unsigned recalled, captures;
+
+static FRAME void recall_or_capture(void)
+{
+    struct frame_registers here = this_frame();
+    uintptr_t caller = (uintptr_t)__builtin_return_address(0), first;
+    depot_stack_handle_t handle = stack_recall(&here, caller);
+    void *truth[STACK_DEPTH + 1];
+    unsigned size = backtrace(truth, STACK_DEPTH + 1) - 1;
+
+    recalled += handle != 0;
+    captures++;
+
+    const struct stack_record *record =
+        stack_depot_fetch(handle ? handle : stack_capture(&here, caller, SIZE_MAX, &first));
+
+    assert(record->size == size && !memcmp(record->entries, truth + 1, size * sizeof(*truth)));
+}
+
+static void wander(unsigned path);
+
+static FRAME void wander_with_alloca(unsigned path, unsigned bytes)
+{
+    ESCAPE(alloca(bytes));
+    wander(path);
+    NO_TAIL_CALL();
+}
+
+/* Many paths that end at the same caller, and often at the same stack pointer. */
+static FRAME void wander(unsigned path)
+{
+    if (path < 4) {
+        recall_or_capture();
+    } else if (path % 4 == 0) {
+        wander(path / 4);
+        ESCAPE(0);
+    } else if (path % 4 == 1) {
+        wander(path / 4);
+        ESCAPE(1);
+    } else {
+        wander_with_alloca(path / 4, path % 4 * 32);
+    }
+    NO_TAIL_CALL();
+}
+
+static void recalling(void)
+{
+    uint64_t seed = 1;
+
+    for (unsigned round = 0; round < 4000; round++)
+        wander(round % 400 < 200 ? 256 + round % 7 : 64 + random_below(&seed, 960));
+    assert(recalled > captures / 4 && recalled < captures);
+}
+
 /* Past its budget the depot shortens a new recursive stack, and no other. */
 static void over_budget(void)
 {
@@ -289,6 +343,7 @@ static const struct scenario cases[] = {
     SCENARIO(deep),       SCENARIO(odd_frames),  SCENARIO(through_libc), SCENARIO(in_thread),
     SCENARIO(in_handler), SCENARIO(interrupted), SCENARIO(in_coroutine), SCENARIO(smashed),
     SCENARIO(reloaded),   SCENARIO(named),       SCENARIO(stored_once),  SCENARIO(over_budget),
+    SCENARIO(recalling),
 };
 
 int main(int argc, char **argv)

@@ -128,6 +128,13 @@ static void print_order_of_slots(void)
         printf("%lu\n", (uintptr_t)objects[i] % 4096 / 64);
 }
 
+static void print_order_of_kmalloc(void)
+{
+    pin(0);
+    for (size_t i = 0; i < 1024; i++)
+        printf("%lu\n", (uintptr_t)kmalloc(64, GFP_KERNEL) / 64);
+}
+
 static void link_is_mangled_and_in_the_middle(void)
 {
     struct kmem_cache *cache = create("linked", 64, 0);
@@ -210,6 +217,7 @@ int main(int argc, char **argv)
         SCENARIO(shrink_puts_the_fullest_first),
         SCENARIO(print_statistics),
         SCENARIO(print_order_of_slots),
+        SCENARIO(print_order_of_kmalloc),
         SCENARIO(link_is_mangled_and_in_the_middle),
         SCENARIO(free_wipes),
         SCENARIO(alloc_wipes),

@@ -99,6 +99,18 @@ def test_freelists_are_shuffled():
     assert order(SLAB_FREELIST_RANDOM="0") == list(range(64))
 
 
+@pytest.mark.parametrize("setting, width", [("1", 8), ("2", 128)])
+def test_kmalloc_draws_a_new_order_for_each_window(setting, width):
+    printed = slub("print_order_of_kmalloc", env={"SLAB_FREELIST_RANDOM": setting}).stdout
+    slots = list(map(int, printed.split()))
+    windows = [slots[at:at + width] for at in range(0, len(slots), width)]
+    orders = [tuple(slot - min(window) for slot in window) for window in windows]
+    assert all(sorted(order) == list(range(width)) for order in orders)
+    assert len(set(orders)) > 0.9 * len(orders)
+    neighbours = sum(after == before + 1 for before, after in zip(slots, slots[1:]))
+    assert neighbours < 25 + 1.5 * len(slots) / width
+
+
 @pytest.mark.parametrize("scenario, variable", [("free_wipes", "INIT_ON_FREE"),
                                                 ("alloc_wipes", "INIT_ON_ALLOC")])
 def test_zeroing_settings(scenario, variable):

@@ -16,6 +16,8 @@ lib_kmem_libkmem_la_SOURCES += \
 	%D%/report.h \
 	%D%/slot.c \
 	%D%/slot.h \
+	%D%/stack/capture.c \
+	%D%/stack/capture.h \
 	%D%/stack/depot.c \
 	%D%/stack/depot.h \
 	%D%/stack/eh_frame.c \

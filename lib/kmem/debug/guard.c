@@ -10,7 +10,6 @@
 #define OBJECT_BYTES (2UL << 20) /* in all the pages for objects */
 #define MAX_SLOTS (OBJECT_BYTES / PAGE_SIZE)
 #define MAX_LISTED 10
-#define GOLDEN 0x9e3779b97f4a7c15
 
 struct kmem_guard_pool kmem_guard_pool;
 THREAD_LOCAL long kmem_until_sample;
@@ -62,7 +61,7 @@ void kmem_guard_init(long interval)
 
 static uint64_t next_random(void)
 {
-    return scramble(atomic_add(random_state, GOLDEN));
+    return scramble(atomic_add(random_state, GOLDEN_RATIO));
 }
 
 /*
@@ -91,7 +90,7 @@ static uint32_t hash_frames(const struct stack_trace *trace, unsigned int depth)
     uint64_t hash = 0;
 
     for (unsigned int i = 0; i < min_size(trace->size, depth); i++)
-        hash = (hash ^ trace->entries[i]) * GOLDEN;
+        hash = (hash ^ trace->entries[i]) * GOLDEN_RATIO;
     return hash >> 32 | 1;
 }
 

@@ -12,7 +12,7 @@
 #include "debug.h"
 #include "guard.h"
 #include "quarantine.h"
-#include "stack/unwind.h"
+#include "stack/capture.h"
 #include "text.h"
 
 #define DEFAULT_FLAGS (SLAB_CONSISTENCY_CHECKS | SLAB_RED_ZONE | SLAB_POISON | SLAB_STORE_USER)
@@ -226,6 +226,9 @@ void kmem_debug_init(void)
     debug_options.stack_depth = kmem_getenv_number("KMEM_STACK_DEPTH", 0, 1, MAX_STACK_DEPTH);
     if (debug_options.stack_depth)
         unwind_set_depth(debug_options.stack_depth);
+    text = kmem_getenv("LD_PRELOAD");
+    if (text && strstr(text, "/vgpreload_"))
+        stack_capture_always_unwind();
     text = kmem_getenv(DEMANGLER_VARIABLE);
     if (text && *text)
         debug_options.demangler = lasting_copy(text);

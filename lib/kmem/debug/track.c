@@ -8,7 +8,7 @@
 #include "../description.h"
 #include "debug.h"
 #include "options.h"
-#include "stack/depot.h"
+#include "stack/capture.h"
 #include "stack/loaded.h"
 
 #define LEAST_DEPOT_BUDGET (2UL << 20)
@@ -68,13 +68,15 @@ static inline size_t depot_budget(void)
 void track_record_from(const struct frame_registers *start, struct track *track,
                        unsigned long caller)
 {
-    struct stack_trace trace;
-    struct track made = stamp();
+    uintptr_t first = caller;
+    depot_stack_handle_t handle = stack_recall(start, caller);
 
-    unwind_stack(start, caller, &trace);
-    made.addr = trace.entries[0];
-    made.handle = stack_depot_save(&trace, depot_budget());
-    *track = made;
+    if (!handle)
+        handle = stack_capture(start, caller, depot_budget(), &first);
+
+    struct track now = stamp();
+
+    *track = (struct track){first, handle, now.cpu, now.pid, now.when};
 }
 
 void kmem_debug_forked_child(void)

@@ -110,8 +110,12 @@ static bool take_freelist(struct kmem_cache *s, struct kmem_cache_cpu *c)
     return old.freelist;
 }
 
-static struct slab *next_slab(struct kmem_cache *s, struct kmem_cache_cpu *c, int node,
-                              bool may_grow)
+static unsigned int node_for(int node)
+{
+    return node == NUMA_NO_NODE ? kmem_current_node() : (unsigned int)node;
+}
+
+static struct slab *next_slab(struct kmem_cache *s, struct kmem_cache_cpu *c, int node)
 {
     struct slab *slab = c->partial;
 
@@ -120,20 +124,45 @@ static struct slab *next_slab(struct kmem_cache *s, struct kmem_cache_cpu *c, in
         stat(s, CPU_PARTIAL_ALLOC);
         return slab;
     }
-    unsigned int first = node == NUMA_NO_NODE ? kmem_current_node() : (unsigned int)node;
+    unsigned int first = node_for(node);
     slab = slub_get_partial(s, c, first);
     for (unsigned int i = 1; !slab && node == NUMA_NO_NODE && i < nr_node_ids; i++)
         slab = slub_get_partial(s, c, (first + i) % nr_node_ids);
-    if (slab || !may_grow || s->ctor)
-        return slab;
-    slab = slub_new_slab(s, first);
-    if (slab)
-        slub_publish_slab(s, slab);
     return slab;
 }
 
-/* Sees to it that the locked CPU's freelist has an object of `node`. */
-static bool reload(struct kmem_cache *s, struct kmem_cache_cpu *c, int node, bool may_grow)
+/* Gives the locked CPU a new slab. The objects that are wanted at once are never linked. */
+static size_t grow(struct kmem_cache *s, struct kmem_cache_cpu *c, int node, size_t count,
+                   void **objects)
+{
+    struct slab *slab = s->ctor ? NULL : slub_new_slab(s, node_for(node), objects, count);
+
+    if (!slab)
+        return 0;
+    count = slab->inuse;
+    WRITE_ONCE(c->freelist, slab->freelist);
+    slab->freelist = NULL;
+    slab->inuse = slab->objects;
+    slub_publish_slab(s, slab);
+    WRITE_ONCE(c->slab, slab);
+    return count;
+}
+
+static size_t take_from_freelist(struct kmem_cache *s, struct kmem_cache_cpu *c, size_t count,
+                                 void **objects)
+{
+    const struct slab *slab = c->slab;
+    void *object = READ_ONCE(c->freelist);
+    size_t taken = 0;
+
+    for (; object && taken < count; object = next_free(s, slab, object))
+        objects[taken++] = object;
+    WRITE_ONCE(c->freelist, object);
+    return taken;
+}
+
+/* Sees to it that the locked CPU's freelist has an object of `node`, if any slab has one. */
+static bool reload(struct kmem_cache *s, struct kmem_cache_cpu *c, int node)
 {
     for (bool same_slab = true;; same_slab = false) {
         if (c->slab && node != NUMA_NO_NODE && c->slab->node != node) {
@@ -146,7 +175,7 @@ static bool reload(struct kmem_cache *s, struct kmem_cache_cpu *c, int node, boo
             stat_add(s, ALLOC_REFILL, same_slab);
             return true;
         }
-        WRITE_ONCE(c->slab, next_slab(s, c, node, may_grow));
+        WRITE_ONCE(c->slab, next_slab(s, c, node));
         if (!c->slab)
             return false;
     }
@@ -159,13 +188,13 @@ size_t slub_take_objects(struct kmem_cache *s, int node, size_t needed, size_t c
     size_t taken = 0;
 
     flip_tid(c);
-    while (taken < count && reload(s, c, node, taken < needed)) {
-        const struct slab *slab = c->slab;
-        void *object = READ_ONCE(c->freelist);
-
-        for (; object && taken < count; object = next_free(s, slab, object))
-            objects[taken++] = object;
-        WRITE_ONCE(c->freelist, object);
+    for (size_t more; taken < count; taken += more) {
+        if (reload(s, c, node))
+            more = take_from_freelist(s, c, count - taken, objects + taken);
+        else
+            more = taken < needed ? grow(s, c, node, count - taken, objects + taken) : 0;
+        if (!more)
+            break;
         stat(s, ALLOC_SLOWPATH);
     }
     unlock_cpu_slab(c);

@@ -5,6 +5,7 @@
  * the double word that alters this is made under list_lock, and all others need no lock.
  */
 #include "../debug/debug.h"
+#include "../object.h"
 #include "parts.h"
 
 /* Shrinking sorts slabs with up to this many free objects to the front. */
@@ -81,7 +82,7 @@ struct slab *slub_get_partial(struct kmem_cache *s, struct kmem_cache_cpu *c, un
 bool slub_grow(struct kmem_cache *s, unsigned int node)
 {
     struct kmem_cache_node *n = s->node[node];
-    struct slab *slab = slub_new_slab(s, node);
+    struct slab *slab = slub_new_slab(s, node, NULL, 0);
 
     if (!slab)
         return false;
@@ -91,6 +92,24 @@ bool slub_grow(struct kmem_cache *s, unsigned int node)
     add_partial(n, slab, false);
     kmem_unlock(&n->list_lock);
     return true;
+}
+
+/*
+ * `empty` is a slab to discard, or NULL. In a debug cache that checks every byte of it, which all
+ * other CPUs would wait for; there the count of busy threads can stand in for the lock.
+ */
+static void unlock_node(struct kmem_cache *s, struct kmem_cache_node *n, struct slab *empty)
+{
+    if (empty && kmem_cache_debug(s)) {
+        kmem_count_busy(s, 1);
+        kmem_unlock(&n->list_lock);
+        slub_discard_slab(s, empty);
+        kmem_count_busy(s, -1);
+        return;
+    }
+    if (empty)
+        slub_discard_slab(s, empty);
+    kmem_unlock(&n->list_lock);
 }
 
 enum stat_item slub_unfreeze(struct kmem_cache *s, struct slab *slab, struct chain chain)
@@ -110,13 +129,12 @@ enum stat_item slub_unfreeze(struct kmem_cache *s, struct slab *slab, struct cha
         placed = DEACTIVATE_FULL;
     } else if (!new.inuse && has_enough_slabs(s, n)) {
         placed = DEACTIVATE_EMPTY;
-        slub_discard_slab(s, slab);
     } else {
         /* A slab that others are freeing to gets time to fill up. */
         placed = old.freelist ? DEACTIVATE_TO_TAIL : DEACTIVATE_TO_HEAD;
         add_partial(n, slab, old.freelist);
     }
-    kmem_unlock(&n->list_lock);
+    unlock_node(s, n, placed == DEACTIVATE_EMPTY ? slab : NULL);
     return placed;
 }
 
@@ -160,17 +178,16 @@ static bool free_to_node(struct kmem_cache *s, struct slab *slab, struct slab_st
 
     kmem_lock(&n->list_lock);
     bool done = slab_update(s, slab, old, new);
-    if (done && !new.inuse && has_enough_slabs(s, n)) {
-        if (old.freelist) {
-            remove_partial(n, slab);
-            stat(s, FREE_REMOVE_PARTIAL);
-        }
-        slub_discard_slab(s, slab);
-    } else if (done && !old.freelist) {
+    bool discards = done && !new.inuse &&has_enough_slabs(s, n);
+
+    if (discards && old.freelist) {
+        remove_partial(n, slab);
+        stat(s, FREE_REMOVE_PARTIAL);
+    } else if (done && !discards && !old.freelist) {
         add_partial(n, slab, true);
         stat(s, FREE_ADD_PARTIAL);
     }
-    kmem_unlock(&n->list_lock);
+    unlock_node(s, n, discards ? slab : NULL);
     return done;
 }
 

@@ -74,9 +74,9 @@ struct chain {
 };
 
 /* slab.c */
-bool slub_shuffle(struct kmem_cache *s);
-/* A frozen slab with every object on its own freelist. */
-struct slab *slub_new_slab(struct kmem_cache *s, unsigned int node);
+/* A frozen slab. Up to `count` objects go to the array and are in use; the rest are on its
+ * freelist. */
+struct slab *slub_new_slab(struct kmem_cache *s, unsigned int node, void **objects, size_t count);
 void slub_publish_slab(struct kmem_cache *s, struct slab *slab);
 void slub_discard_slab(struct kmem_cache *s, struct slab *slab);
 /* Reports a link that leads nowhere, and cuts the list there. Returns NULL. */

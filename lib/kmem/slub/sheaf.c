@@ -9,7 +9,13 @@
 #define SHEAF_BYTES (32U << 10)
 #define MIN_CAPACITY 4
 #define MAX_CAPACITY 124
+
+/*
+ * A barn starts with room for this many full sheaves. If it is asked for one that it has had to
+ * turn away, the program works in batches that are larger, and it makes room for one more.
+ */
 #define BARN_SHEAVES 10
+#define MAX_BARN_BYTES (2U << 20)
 
 /*
  * Each object in a sheaf pins a slab. A barn that turns this many sheaves away with nobody asking
@@ -81,6 +87,18 @@ static void empty_barn(struct kmem_cache *s, struct node_barn *barn)
         drop_sheaf(s, barn_get(&barn->sheaves_empty, &barn->nr_empty));
 }
 
+/* The barn is free for others during each flush. If one of them asks for a sheaf, it reopens. */
+static void empty_shut_barn(struct kmem_cache *s, struct node_barn *barn)
+{
+    while (barn->nr_full && barn->refusals == BARN_PATIENCE) {
+        struct slab_sheaf *sheaf = barn_get(&barn->sheaves_full, &barn->nr_full);
+
+        kmem_unlock(&barn->lock);
+        drop_sheaf(s, sheaf);
+        kmem_lock(&barn->lock);
+    }
+}
+
 static struct node_barn *lock_barn(struct kmem_cache *s)
 {
     struct node_barn *barn = s->node[kmem_current_node()]->barn;
@@ -95,11 +113,15 @@ static bool trade_for_full(struct kmem_cache *s, struct slub_percpu_sheaves *pcs
     struct node_barn *barn = lock_barn(s);
     struct slab_sheaf *full = barn_get(&barn->sheaves_full, &barn->nr_full);
 
+    if (!full && barn->refused && barn->room * s->sheaf_capacity < MAX_BARN_BYTES / s->size) {
+        barn->refused--;
+        barn->room++;
+    }
     barn->refusals = 0;
     if (full) {
         if (!pcs->spare)
             pcs->spare = pcs->main;
-        else if (barn->nr_empty < BARN_SHEAVES)
+        else if (barn->nr_empty < barn->room)
             barn_put(&barn->sheaves_empty, &barn->nr_empty, pcs->main);
         else
             drop_sheaf(s, pcs->main);
@@ -118,17 +140,21 @@ static bool trade_for_empty(struct kmem_cache *s, struct slub_percpu_sheaves *pc
 
     *shut = barn->refusals == BARN_PATIENCE;
     if (!*shut) {
-        if (barn->nr_full < BARN_SHEAVES) {
+        if (barn->nr_full < barn->room) {
             empty = barn_get(&barn->sheaves_empty, &barn->nr_empty);
             empty = empty ? empty : new_sheaf(s);
-        } else if (++barn->refusals == BARN_PATIENCE) {
-            empty_barn(s, barn);
+        } else {
+            barn->refusals++;
         }
     }
-    if (empty) {
+    if (!empty) {
+        barn->refused += barn->refused < BARN_PATIENCE;
+    } else {
         barn_put(&barn->sheaves_full, &barn->nr_full, pcs->spare);
         pcs->spare = empty;
     }
+    if (!*shut && barn->refusals == BARN_PATIENCE)
+        empty_shut_barn(s, barn);
     kmem_unlock(&barn->lock);
     stat(s, empty ? BARN_PUT : BARN_PUT_FAIL);
     return empty;
@@ -146,6 +172,13 @@ static bool refill_main(struct kmem_cache *s, struct slab_sheaf *main)
 {
     unsigned int size = slub_take_objects(s, NUMA_NO_NODE, 1, s->sheaf_capacity, main->objects);
 
+    /* A sheaf is used from its end, and prefetching likes addresses that rise. */
+    for (unsigned int i = 0; i < size / 2; i++) {
+        void *object = main->objects[i];
+
+        main->objects[i] = main->objects[size - 1 - i];
+        main->objects[size - 1 - i] = object;
+    }
     for (unsigned int i = 0; kmem_cache_debug(s) && i < size; i++)
         set_freepointer(s, main->objects[i], NULL);
     main->capacity = s->sheaf_capacity;
@@ -230,6 +263,7 @@ void slub_sheaves_flush(struct kmem_cache *s)
 
         kmem_lock(&barn->lock);
         empty_barn(s, barn);
+        barn->room = BARN_SHEAVES;
         kmem_unlock(&barn->lock);
     }
 }
@@ -279,6 +313,7 @@ bool slub_sheaves_open(struct kmem_cache *s)
 
         if (!barn)
             return false;
+        barn->room = BARN_SHEAVES;
         list_init(&barn->sheaves_full);
         list_init(&barn->sheaves_empty);
         s->node[node]->barn = barn;

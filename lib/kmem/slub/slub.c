@@ -45,12 +45,16 @@ static bool slub_open(struct kmem_cache *s)
         kmem_stats_enabled = true;
     set_limits(s);
     s->slab_mask = -(PAGE_SIZE << oo_order(s->oo));
-    if (kmem_has_rseq && !kmem_cache_debug(s) && !kmem_settings.stats &&
-        !kmem_settings.init_on_alloc && !kmem_settings.init_on_free)
-        s->inline_path = s->flags & SLAB_SHEAVES ? INLINE_SHEAVES : INLINE_CPU_SLAB;
+    if (kmem_has_rseq && !kmem_settings.stats && !kmem_settings.init_on_alloc &&
+        !kmem_settings.init_on_free) {
+        if (kmem_cache_debug(s))
+            s->checks_inline = s->flags & SLAB_SHEAVES && nr_node_ids == 1;
+        else
+            s->inline_path = s->flags & SLAB_SHEAVES ? INLINE_SHEAVES : INLINE_CPU_SLAB;
+    }
 
     s->cpu_slab = kmem_percpu_alloc(sizeof(*s->cpu_slab));
-    if (!s->cpu_slab || (kmem_settings.shuffle && !slub_shuffle(s)))
+    if (!s->cpu_slab)
         return false;
     for_each_node(node) {
         s->node[node] = kmem_own_alloc(sizeof(struct kmem_cache_node));
@@ -71,7 +75,6 @@ static void slub_close(struct kmem_cache *s)
     slub_sheaves_close(s);
     for_each_node(node)
         kmem_own_free(s->node[node], sizeof(struct kmem_cache_node));
-    kmem_own_free(s->random_seq, oo_objects(s->oo) * sizeof(*s->random_seq));
     kmem_percpu_free(s->cpu_slab, sizeof(*s->cpu_slab));
 }
 

@@ -68,6 +68,8 @@ struct node_barn {
     unsigned int nr_full;
     unsigned int nr_empty;
     unsigned int refusals; /* full sheaves turned away since one was last asked for */
+    unsigned int refused;  /* those turned away that it has not yet made room for */
+    unsigned int room;     /* for full sheaves, and as much for empty ones */
     struct list_head sheaves_full;
     struct list_head sheaves_empty;
 };

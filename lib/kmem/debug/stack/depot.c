@@ -32,21 +32,14 @@ void *stack_pools[DEPOT_MAX_POOLS];
 static void *depot_index;
 static uint64_t reserved_bytes;
 
-static uint64_t mix(uint64_t left, uint64_t right)
-{
-    unsigned __int128 product = (unsigned __int128)left * right;
-
-    return (uint64_t)product ^ (uint64_t)(product >> 64);
-}
-
 /* The products do not wait for each other. Each pair has keys of its own, so order counts. */
 static inline uint64_t hash_of(const uintptr_t *entries, unsigned size)
 {
     uint64_t sum = size, left = 0x9e3779b97f4a7c15, right = 0xd1342543de82ef95;
 
     for (unsigned i = 1; i < size; i += 2, left += 0x3c6ef372fe94f82a, right += 0xa2684a87bd05df2a)
-        sum += mix(entries[i - 1] ^ left, entries[i] ^ right);
-    return mix(sum ^ entries[size - 1], 0xd1342543de82ef95);
+        sum += hash_mix(entries[i - 1] ^ left, entries[i] ^ right);
+    return hash_mix(sum ^ entries[size - 1], 0xd1342543de82ef95);
 }
 
 static struct stack_record *record_of(union handle_parts parts)

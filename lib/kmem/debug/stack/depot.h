@@ -31,6 +31,13 @@ struct stack_record {
 
 extern void *stack_pools[DEPOT_MAX_POOLS];
 
+static inline uint64_t hash_mix(uint64_t left, uint64_t right)
+{
+    unsigned __int128 product = (unsigned __int128)left * right;
+
+    return (uint64_t)product ^ (uint64_t)(product >> 64);
+}
+
 /*
  * Returns 0 when no memory is left for a new trace. Once the depot holds `budget` bytes, a new
  * trace that is recursive is stored in a shorter form.

@@ -82,3 +82,11 @@ uintptr_t readable_stack_end(uintptr_t sp, uintptr_t wanted)
         return end << PROBE_SHIFT;
     return widen(first, end, sp >> PROBE_SHIFT, ((wanted - 1) >> PROBE_SHIFT) + 1);
 }
+
+bool is_known_stack(uintptr_t sp, uintptr_t end)
+{
+    uint64_t range = known_range;
+    uintptr_t first = range >> COUNT_BITS, pages = range & ((1 << COUNT_BITS) - 1);
+
+    return sp >> PROBE_SHIFT >= first && end <= (first + pages) << PROBE_SHIFT;
+}

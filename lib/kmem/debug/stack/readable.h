@@ -15,4 +15,7 @@ bool is_readable(uintptr_t address, size_t length);
  */
 uintptr_t readable_stack_end(uintptr_t sp, uintptr_t wanted);
 
+/* Whether that range has all of this one. It makes no system call. */
+bool is_known_stack(uintptr_t sp, uintptr_t end);
+
 #endif

@@ -33,6 +33,9 @@ struct walk {
     uintptr_t image_start, image_end, image_tag;
     uint64_t image_salt;
     const void *eh_frame;
+
+    uintptr_t first_sp, fp_source; /* the second is where fp was last loaded from, or 0 */
+    struct footprints *footprints;
 };
 
 /* A trace ends when the weights of its frames add up to `room`. */
@@ -44,6 +47,23 @@ void unwind_set_depth(unsigned frames)
 {
     depth.room = (int)frames;
     depth.weight = 1;
+}
+
+/* The trace depends on more than the stack: on a register, or on what is loaded or readable. */
+static inline void spoil_footprints(struct walk *walk)
+{
+    walk->footprints->count = MAX_FOOTPRINTS + 1;
+}
+
+static inline void leave_footprint(struct walk *walk, uintptr_t address)
+{
+    struct footprints *footprints = walk->footprints;
+    uintptr_t offset = address - walk->first_sp;
+
+    if (footprints->count < MAX_FOOTPRINTS && !(offset & ~(UINT16_MAX * 8UL)))
+        footprints->offsets[footprints->count++] = offset / 8;
+    else
+        spoil_footprints(walk);
 }
 
 static inline uint64_t key_of(uintptr_t pc, uint64_t salt, union frame_rule rule)
@@ -132,8 +152,10 @@ static __attribute__((noinline)) union frame_rule find_rule(struct walk *walk, u
         return salted_rule(walk, pc);
     if (cache_get(pc, 1, 0, &rule))
         return rule;
-    if (_dl_find_object((void *)(pc - 1), &image) != 0)
+    if (_dl_find_object((void *)(pc - 1), &image) != 0) {
+        spoil_footprints(walk);
         return read_rule(NULL, pc);
+    }
 
     uint64_t salt = salt_of(image.dlfo_map_start);
     bool cached = salt && cache_search(pc, salt, &rule);
@@ -143,6 +165,7 @@ static __attribute__((noinline)) union frame_rule find_rule(struct walk *walk, u
         cache_put(pc, 0, rule);
         return rule;
     }
+    spoil_footprints(walk);
     walk->image_start = (uintptr_t)image.dlfo_map_start;
     walk->image_end = (uintptr_t)image.dlfo_map_end;
     walk->image_tag = loaded_image_tag(&image);
@@ -173,8 +196,12 @@ static inline struct frame_registers pop_frame(struct walk *walk, struct frame_r
     uintptr_t return_at = cfa + rule.return_slot * 8L;
     uintptr_t fp_at = rule.fp_slot ? cfa + rule.fp_slot * 8L : return_at;
 
-    if (!on_stack(walk, frame.sp, fp_at < return_at ? fp_at : return_at, cfa))
+    if (!on_stack(walk, frame.sp, fp_at < return_at ? fp_at : return_at, cfa)) {
+        spoil_footprints(walk);
         return (struct frame_registers){0};
+    }
+    leave_footprint(walk, return_at);
+    walk->fp_source = rule.fp_slot ? fp_at : walk->fp_source;
 
     /* Loaded either way: whether a function saves fp is not worth a mispredicted branch. */
     uintptr_t saved_fp = stack_word(fp_at);
@@ -209,6 +236,8 @@ pop_rare_frame(struct walk *walk, struct frame_registers frame, union frame_rule
     intptr_t offset = rule.offset_and_kind & ~FRAME_KIND_MASK;
     uintptr_t link = walk->link;
 
+    if ((rule.offset_and_kind & FRAME_KIND_MASK) != FRAME_LAST)
+        spoil_footprints(walk);
     switch (rule.offset_and_kind & FRAME_KIND_MASK) {
     case FRAME_SIGNAL:
         return pop_signal_frame(walk, frame.sp);
@@ -249,9 +278,10 @@ step(struct walk *walk, struct frame_registers frame, union frame_rule rule)
     if (__builtin_expect((rule.offset_and_kind & FRAME_KIND_MASK) > FRAME_FROM_FP, 0))
         return pop_rare_frame(walk, frame, rule);
 
-    uintptr_t base = rule.offset_and_kind & FRAME_FROM_FP ? frame.fp - FRAME_FROM_FP : frame.sp;
-
-    return pop_frame(walk, frame, base + rule.offset_and_kind, rule);
+    if (!(rule.offset_and_kind & FRAME_FROM_FP))
+        return pop_frame(walk, frame, frame.sp + rule.offset_and_kind, rule);
+    leave_footprint(walk, walk->fp_source);
+    return pop_frame(walk, frame, frame.fp - FRAME_FROM_FP + rule.offset_and_kind, rule);
 }
 
 static inline __attribute__((always_inline)) void
@@ -259,10 +289,12 @@ record(struct walk *walk, struct frame_registers frame, struct stack_trace *trac
 {
     uintptr_t *entry = trace->entries;
 
-    for (int room = depth.room, weight = depth.weight; frame.pc && room > 0;) {
+    for (int room = depth.room, weight = depth.weight; frame.pc;) {
         union frame_rule rule = rule_at(walk, frame.pc, entry++);
 
         room -= (rule.offset_and_kind & FRAME_KIND_MASK) == FRAME_FROM_FP ? 1 : weight;
+        if (room <= 0)
+            break;
         frame = step(walk, frame, rule);
     }
     trace->size = entry - trace->entries;
@@ -276,11 +308,13 @@ static inline bool is_own_code(uintptr_t pc)
     return pc > (uintptr_t)__ehdr_start && pc < (uintptr_t)rule_cache;
 }
 
-void unwind_stack(const struct frame_registers *start, uintptr_t caller, struct stack_trace *trace)
+void unwind_with_footprints(const struct frame_registers *start, uintptr_t caller,
+                            struct stack_trace *trace, struct footprints *footprints)
 {
     struct frame_registers frame = *start;
-    struct walk walk = {0};
+    struct walk walk = {.first_sp = start->sp, .footprints = footprints};
 
+    footprints->count = 0;
     for (unsigned own = 0; frame.pc && (caller ? frame.pc != caller : is_own_code(frame.pc)); own++)
         frame = own < MAX_OWN_FRAMES ? step(&walk, frame, rule_at(&walk, frame.pc, trace->entries))
                                      : (struct frame_registers){0};
@@ -288,12 +322,18 @@ void unwind_stack(const struct frame_registers *start, uintptr_t caller, struct 
     if (!trace->size) {
         rule_at(&walk, caller, trace->entries);
         trace->size = 1;
+        spoil_footprints(&walk);
     }
+}
+
+void unwind_stack(const struct frame_registers *start, uintptr_t caller, struct stack_trace *trace)
+{
+    unwind_with_footprints(start, caller, trace, &(struct footprints){0});
 }
 
 void unwind_interrupted(const mcontext_t *machine, struct stack_trace *trace)
 {
-    struct walk walk = {.link = CONTEXT_LINK(machine)};
+    struct walk walk = {.link = CONTEXT_LINK(machine), .footprints = &(struct footprints){0}};
 
     record(&walk, interrupted_frame(machine), trace);
 }

@@ -11,6 +11,17 @@ struct stack_trace {
     uintptr_t entries[MAX_STACK_DEPTH]; /* return addresses, innermost first; see loaded.h */
 };
 
+#define MAX_FOOTPRINTS 24
+
+/*
+ * The words of the stack that a trace depends on. A later walk from the same registers that finds
+ * the same values there must give the same trace.
+ */
+struct footprints {
+    unsigned count;                   /* above the most if they do not say all */
+    uint16_t offsets[MAX_FOOTPRINTS]; /* in words from the stack pointer */
+};
+
 /* Replaces the default, which depends on the code: see FRAME_WEIGHT. */
 void unwind_set_depth(unsigned frames);
 
@@ -20,6 +31,9 @@ void unwind_set_depth(unsigned frames);
  * first frame outside this library.
  */
 void unwind_stack(const struct frame_registers *start, uintptr_t caller, struct stack_trace *trace);
+
+void unwind_with_footprints(const struct frame_registers *start, uintptr_t caller,
+                            struct stack_trace *trace, struct footprints *footprints);
 
 /* The trace of the instruction that a signal interrupted. */
 void unwind_interrupted(const mcontext_t *machine, struct stack_trace *trace);
