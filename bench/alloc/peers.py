@@ -23,23 +23,25 @@ MODES: dict[str, Settings] = {
 HARD_TO_DEBUG = ["exchange", "recursive"]
 
 Table = dict[str, dict[str, Result]]
+RIVALS = ["glibc", *PEERS, "libkmem"]
 
 
-def print_speed(table: Table) -> None:
-    rivals = ["glibc", *PEERS, "libkmem"]
-    to_best = {name: row["libkmem"].seconds / min(row[peer].seconds for peer in rivals[:-1])
-               for name, row in table.items()}
-    print_header("seconds, spread, peak", *rivals, "to glibc", "to the best")
-    for name, row in table.items():
-        print_row(name, *(f"{r.seconds:.3f} +{r.spread:.0%}, {r.peak_mb:.0f} MB"
-                          for r in map(row.__getitem__, rivals)),
-                  f"{row['libkmem'].seconds / row['glibc'].seconds:.2f}", f"{to_best[name]:.2f}")
-    if real := [name for name in table if name not in SYNTHETIC]:
-        means = {rival: geometric_mean(table[name][rival].seconds for name in real)
-                 for rival in rivals}
+def to_best(row: dict[str, Result]) -> float:
+    return row["libkmem"].seconds / min(row[peer].seconds for peer in RIVALS[:-1])
+
+
+def print_speed(name: str, row: dict[str, Result]) -> None:
+    print_row(name, *(f"{r.seconds:.3f} +{r.spread:.0%}, {r.peak_mb:.0f} MB"
+                      for r in map(row.__getitem__, RIVALS)),
+              f"{row['libkmem'].seconds / row['glibc'].seconds:.2f}", f"{to_best(row):.2f}")
+
+
+def print_means(table: Table) -> None:
+    if real := [row for name, row in table.items() if name not in SYNTHETIC]:
+        means = {rival: geometric_mean(row[rival].seconds for row in real) for rival in RIVALS}
         print_row("real programs, geometric mean", *(f"{mean:.3f}" for mean in means.values()),
                   f"{means['libkmem'] / means['glibc']:.2f}",
-                  f"{geometric_mean(to_best[name] for name in real):.2f}")
+                  f"{geometric_mean(map(to_best, real)):.2f}")
 
 
 def main() -> None:
@@ -58,10 +60,16 @@ def main() -> None:
     debugged = [] if options.only == "speed" else [
         name for name in names if name not in SYNTHETIC or name in HARD_TO_DEBUG]
     check_rivals(always | peers | MODES)
-    table = {name: compare(commands[name], always | peers | (MODES if name in debugged else {}),
-                           options) for name in names if peers or name in debugged}
+    table: Table = {}
     if peers:
-        print_speed(table)
+        print_header("seconds, spread, peak", *RIVALS, "to glibc", "to the best")
+    for name in names if peers else debugged:
+        rivals = always | peers | (MODES if name in debugged else {})
+        table[name] = compare(commands[name], rivals, options)
+        if peers:
+            print_speed(name, table[name])
+    if peers:
+        print_means(table)
     if debugged:
         print_beside_glibc({name: table[name] for name in debugged}, ["libkmem", *MODES])
 

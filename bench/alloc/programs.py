@@ -11,7 +11,7 @@ print(sum(1 for tree in trees for _ in ast.walk(tree)))
 
 QUERIES = """
 create table t(id integer primary key, name text, grp integer, note text);
-with recursive n(i) as (select 1 union all select i + 1 from n where i < 60000)
+with recursive n(i) as (select 1 union all select i + 1 from n where i < 40000)
 insert into t select i, printf('%x-name', i * 2654435761 % 1000003), i % 997,
                      printf('%.*c', 20 + i % 200, 'x') from n;
 create index by_name on t(name);
@@ -31,7 +31,7 @@ int count(const int *first, const int *last) {
 
 INDEX_WORDS = """
 my (%index, $total);
-for my $line (1 .. 50000) {
+for my $line (1 .. 20000) {
     my @words = map { "w" . $line * $_ % 30011 } 1 .. 6;
     push @{$index{$_}}, join("-", @words[0, 1]) for @words;
 }
@@ -58,7 +58,7 @@ def real_programs(folder: Path) -> dict[str, list[str]]:
     (folder / "templates.cc").write_text(TEMPLATES)
     (folder / "items.json").write_text(json.dumps(
         [{"id": n, "group": n * 7919 % 997, "tags": [f"t{n % 13}", f"name-{n}"]}
-         for n in range(40000)]))
+         for n in range(20000)]))
     (folder / "items.xml").write_text("<list>" + "".join(
         f'<item id="{n}" group="{n % 97}"><name>name {n}</name><size>{n % 1000}</size></item>'
         for n in range(60000)) + "</list>")

@@ -98,6 +98,9 @@ static void answer(struct search *search, int listener)
 
     if (fd < 0)
         return;
+    /* A caller that is stopped before it can speak must not hold the others up for good. */
+    setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){.tv_sec = 30},
+               sizeof(struct timeval));
     if (!getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof(peer)}) &&
         (peer.pid == search->program || (search->children && is_descendant(peer.pid))) &&
         recv(fd, &message, sizeof(message), 0) == sizeof(message)) {

@@ -1,4 +1,5 @@
 /* Small programs for the debugger and for slabrun. */
+#include <pthread.h>
 #include <sched.h>
 #include <signal.h>
 #include <sys/wait.h>
@@ -86,6 +87,28 @@ static void in_child(void)
         exit(wait(&status) < 0 || status);
 }
 
+static void *churn(void *seed)
+{
+    void *blocks[500] = {0};
+
+    for (uint64_t state = (uintptr_t)seed;;) {
+        void **block = &blocks[random_below(&state, COUNT(blocks))];
+
+        free(*block);
+        *block = malloc(random_below(&state, 3000));
+    }
+    return NULL;
+}
+
+static void leave_threads_busy(void)
+{
+    pthread_t thread;
+
+    for (uintptr_t i = 0; i < 3; i++)
+        CHECK(pthread_create(&thread, NULL, churn, (void *)i) == 0);
+    usleep(20000);
+}
+
 static char *volatile kept;
 
 static void overflow_kept(void)
@@ -126,6 +149,7 @@ int main(int argc, char **argv)
         SCENARIO(close_all),
         SCENARIO(become_daemon),
         SCENARIO(in_child),
+        SCENARIO(leave_threads_busy),
         SCENARIO(overflow_kept),
         SCENARIO(write_after_free),
         SCENARIO(hold_large_blocks),

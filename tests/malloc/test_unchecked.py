@@ -107,6 +107,12 @@ def test_no_children_no_warning():
     assert slabrun("--leaks", program(), "pair") == "No leaks found.\n"
 
 
+def test_threads_that_are_busy_at_exit_raise_no_alarm():
+    for options in (), ("--guard=20",):
+        assert slabrun("--leaks", *options, program(), "leave_threads_busy").endswith(
+            "No leaks found.\n")
+
+
 def test_a_program_that_closes_everything():
     assert TEN_LEAKS in slabrun("--leaks", program(), "leak", "close_all", status=1)
 

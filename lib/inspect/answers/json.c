@@ -4,6 +4,7 @@
 #include <stdarg.h>
 
 #include "base/text.h"
+#include "config.h"
 
 enum {
     MAX_INLINED = 16
@@ -58,6 +59,12 @@ static bool name_address(struct ss_host *host, uint64_t inside, uint64_t address
     if (!ss_symbol_at(host->symbols, inside, &symbol) || !(symbol.name || symbol.module))
         return false;
 
+#ifndef HAVE_DEMANGLE
+    if (symbol.name && (!strncmp(symbol.name, "_Z", 2) || !strncmp(symbol.name, "_RN", 3)))
+        ss_note(
+            host->log, SS_NOTE_INFO,
+            "C++ and Rust names stay mangled, as this build lacks libiberty; c++filt reads them");
+#endif
     /* A symbol's version, behind the @, tells the reader nothing. */
     const char *name = symbol.name ? symbol.name : symbol.module;
     char offset[24] = "", tag[120] = "";
