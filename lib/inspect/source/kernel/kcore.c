@@ -129,7 +129,7 @@ static bool refused(struct ss_log *log)
 {
     const char *advice = errno == ENOENT ? "this kernel was built without CONFIG_PROC_KCORE"
                          : geteuid()     ? "run as root"
-                                         : "that takes CAP_SYS_RAWIO, and no kernel lockdown";
+                                     : "that takes CAP_SYS_RAWIO, and no lockdown=confidentiality";
 
     return ss_fail(log, "cannot read the running kernel's memory from " SS_KCORE ": %s; %s",
                    strerror(errno), advice);
