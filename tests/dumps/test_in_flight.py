@@ -37,6 +37,36 @@ class Caught(Rhel8):
         self.put(self.physical(self.node), "kmem_cache_node", list_lock=1)
 
 
+class Logged(Caught):
+    """Its log has `lines`, in which {cache}, {slab} and {value} stand for the toy's own."""
+
+    structs = Caught.structs | {"printk_log": [("ts_nsec", 8), ("len", 2), ("text_len", 2),
+                                               ("facility", 1), ("level", 1)]}
+
+    def __init__(self, *lines):
+        self.lines = lines
+        super().__init__("kfree")
+
+    def extend(self):
+        super().extend()
+        # A refill has taken the full slab's freelist, whose first link was overwritten.
+        self.victim = self.direct + (self.full[0] - self.vmemmap) // 64 * 4096 + 3 * SIZE
+        self.write(self.physical(self.victim), struct.pack("<Q", 4242))
+        records = b""
+        for line in self.lines:
+            text = line.format(cache=self.cache, slab=self.full[0],
+                               value=4242 ^ key(self.victim)).encode()
+            records += struct.pack("<QHH4x240s", 0, 256, len(text), text)
+        for name, value in {"log_buf": self.store(records), "log_buf_len": 1 << 16,
+                            "log_first_idx": 0, "log_next_idx": len(records)}.items():
+            self.variables[name] = self.store(struct.pack("<Q", value))
+
+
+def key(address):
+    """What the link at an address is obfuscated with."""
+    return 0x5555 ^ int.from_bytes(struct.pack("<Q", address), "big")
+
+
 def verdict(save, toy):
     """The kinds of the findings, once text, JSON and the exit code have agreed on them."""
     core = save(elf(toy))
@@ -90,9 +120,6 @@ def test_a_node_changes_only_under_its_lock(save, state, kind):
 @pytest.mark.parametrize("written", [0, 4242, 0x6B6B6B6B6B6B6B6B, 0x285749C9F5AB])
 @pytest.mark.parametrize("since", ["nothing", "wiped", "copied"])
 def test_a_bad_link_is_traced_to_the_object_that_was_written_to(save, written, since):
-    def key(address):
-        return 0x5555 ^ int.from_bytes(struct.pack("<Q", address), "big")
-
     toy = Caught("kfree")
     victim = toy.held[2]
     innocent, value = victim + SIZE, written ^ key(victim)
@@ -103,3 +130,27 @@ def test_a_bad_link_is_traced_to_the_object_that_was_written_to(save, written, s
     (finding,) = slabinfo_json("--core", save(elf(toy)), "-v", status=1)["findings"]
     assert (finding["object"], int(finding["link"]["written"], 16)) == (hex(victim), written)
     assert finding["link"]["inferred"] == (since == "wiped")
+
+
+def oops_in(function, registers):
+    return Logged("general protection fault: 0000 [#1] SMP", f"RIP: 0010:{function}+0x4/0x80",
+                  registers, "Kernel panic - not syncing: Fatal exception")
+
+
+@pytest.mark.parametrize("slab", ["", " R12: {slab:016x}"])
+def test_a_bad_link_that_only_the_oops_remembers(save, slab):
+    toy = oops_in("__refill_objects_node", "RAX: {value:016x} R15: {cache:016x}" + slab)
+    (finding,) = slabinfo_json("--core", save(elf(toy)), "-v", status=1)["findings"]
+    assert (finding["kind"], finding["object"]) == ("freepointer", hex(toy.victim))
+
+
+@pytest.mark.parametrize("function, kinds", [("kfree", ["oops"]), ("shrink_slab", [])])
+def test_an_oops_in_the_allocator_is_a_finding_by_itself(save, function, kinds):
+    core = save(elf(oops_in(function, "RDI: 4141414141414141")))
+    findings = slabinfo_json("--core", core, "-v", status=len(kinds))["findings"]
+    assert [finding["kind"] for finding in findings] == kinds
+
+
+def test_damage_that_the_kernel_reported_and_repaired_is_quoted(save):
+    line = "BUG toy (Not tainted): Right Redzone overwritten"
+    assert line in slabinfo("--core", save(elf(Logged(line))), "-v").stderr

@@ -84,3 +84,12 @@ def test_only_the_damaged_caches_have_findings(kernel, name):
     damaged = sorted(fault["cache"] for fault in dump(kernel, name).truth["faults"]
                      if fault["name"] in visible_faults(kernel, name))
     assert sorted(finding["cache"] for finding in findings_in(kernel, name)) == damaged
+
+
+@pytest.mark.parametrize("kernel, member", [case("6.12", "cpu_slab"), case("6.12", "random")])
+def test_a_renamed_member_is_refused_and_not_miscounted(kernel, member, tmp_path):
+    old, new = (f"\0{name}\0".encode() for name in (member, member.upper()))
+    (tmp_path / "vmcore").write_bytes(dump(kernel, "oops").elf.read_bytes().replace(old, new))
+    error = slabinfo("--core", tmp_path / "vmcore", status=2).stderr
+    (tmp_path / "vmcore").unlink()
+    assert f"no member '{member}'" in error and "although" in error

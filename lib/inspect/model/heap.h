@@ -321,9 +321,6 @@ bool ss_is_unfinished(const struct ss_slab *slab);
 /* Whether an operation under way can have left this entry behind. */
 bool ss_may_be_stale(const struct ss_heap *heap, const struct ss_parked *parked);
 
-/* A function of Linux's slab allocator, by its name. */
-bool ss_is_allocator_function(const char *name);
-
 /* "live", "unknown" or "free"; for a free state, what holds it; the list; the part. */
 const char *ss_state_name(enum ss_state state);
 const char *ss_holder_name(enum ss_state state);

@@ -8,6 +8,7 @@
 #include <stdio.h>
 
 #include "answers/validate/survey.h"
+#include "base/kernel_names.h"
 #include "model/allocator.h"
 #include "model/analysis/crash.h"
 

@@ -1,8 +1,8 @@
 /* Which CPUs and tasks were inside the allocator. Where that cannot be known, they may have been.
  */
+#include "base/kernel_names.h"
 #include "knowledge/kernel/list.h"
 #include "knowledge/kernel/variables.h"
-#include "model/heap.h"
 #include "model/kernel/unwind.h"
 
 enum {
