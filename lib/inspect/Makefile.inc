@@ -26,6 +26,7 @@ inspect_sources = \
 	%D%/answers/view.h \
 	%D%/answers/views.c %D%/answers/views.h \
 	%D%/base/json.c %D%/base/json.h \
+	%D%/base/kernel_names.h \
 	%D%/base/log.c %D%/base/log.h \
 	%D%/base/parallel.c %D%/base/parallel.h \
 	%D%/base/search.h \
