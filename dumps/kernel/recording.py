@@ -16,3 +16,23 @@ def dripping(kernel: Kernel, programs: Iterable[Path], *, files: Mapping[str, Pa
                megabytes=384, devices=list(devices)) as guest:
         guest.run("insmod /drip.ko && ip link set lo up && mount -t cgroup2 none /sys/fs/cgroup")
         yield guest
+
+
+def record_during(guest: Guest, tool: str, meanwhile: str) -> tuple[int, str, str]:
+    """Starts a tracer, runs a line of shell once it is attached, and ends it as Ctrl-C does.
+
+    Gives the tracer's exit status and both of its outputs.
+    """
+    # Only a program in the foreground gets SIGINT, and both tracers sleep once they are attached.
+    pid = "$(cat /tmp/pid)"
+    status, _ = guest.attempt(
+        f"rm -f /tmp/pid; (until [ -s /tmp/pid ] && grep -qs nanosleep /proc/{pid}/stack; do "
+        f"sleep 0.2; done; {meanwhile}; kill -INT {pid}) & helper=$!; "
+        f"sh -c 'echo $$ >/tmp/pid; exec \"$@\"' - {tool} >/tmp/out 2>/tmp/err; "
+        "status=$?; kill $helper 2>/dev/null; wait $helper; (exit $status)")
+    return status, guest.run("cat /tmp/out"), guest.run("cat /tmp/err")
+
+
+def drip(**counts: int) -> str:
+    """The line of shell that has the driver do each action so many times."""
+    return "; ".join(f"echo {action} {count} >/proc/drip" for action, count in counts.items())

@@ -29,11 +29,43 @@ bool ss_events_available(struct ss_log *log)
                         " is missing (CONFIG_DEBUG_INFO_BTF); " INSTEAD);
 }
 
+static bool loads(const struct bpf_insn *code, size_t count)
+{
+    int fd = bpf_prog_load(BPF_PROG_TYPE_RAW_TRACEPOINT, NULL, "Dual MIT/GPL", code, count, NULL);
+
+    return fd >= 0 && !close(fd);
+}
+
+/* Lockdown takes the helper away and tells nobody, and securityfs need not be mounted to ask. */
+static bool is_locked_down(void)
+{
+    static const struct bpf_insn code[] = {
+        {BPF_ALU64 | BPF_MOV | BPF_X, BPF_REG_1, BPF_REG_10},
+        {BPF_ALU64 | BPF_ADD | BPF_K, BPF_REG_1, .imm = -8},
+        {BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_2, .imm = 8},
+        {BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_3},
+        {BPF_JMP | BPF_CALL, .imm = BPF_FUNC_probe_read_kernel},
+        {BPF_ALU64 | BPF_MOV | BPF_K, BPF_REG_0},
+        {BPF_JMP | BPF_EXIT},
+    };
+
+    return loads(code + SS_COUNT(code) - 2, 2) && !loads(code, SS_COUNT(code));
+}
+
+/* While it is off, an fentry program attaches and never runs. */
+static bool has_function_tracing(void)
+{
+    FILE *file = fopen("/proc/sys/kernel/ftrace_enabled", "re");
+    bool enabled = file && fgetc(file) == '1';
+
+    if (file)
+        fclose(file);
+    return enabled;
+}
+
 static bool refused(struct ss_log *log, const char *step, int error)
 {
-    /* Lockdown hides the helper, and the verifier then merely calls it unknown. */
-    if (!libbpf_probe_bpf_helper(BPF_PROG_TYPE_RAW_TRACEPOINT, BPF_FUNC_probe_read_kernel, NULL) &&
-        libbpf_probe_bpf_prog_type(BPF_PROG_TYPE_RAW_TRACEPOINT, NULL) > 0)
+    if (is_locked_down())
         return ss_fail(log, "kernel lockdown (confidentiality) forbids BPF to read kernel memory; "
                             "boot with lockdown=integrity, which allows recording");
     if (error == EPERM)
@@ -155,8 +187,9 @@ static bool start(struct ss_events *events, const struct ss_event_filter *filter
         return ss_fail(events->log, "cannot read " KERNEL_BTF " (%s); " INSTEAD, strerror(errno));
     settle(&events->settings, filter, btf);
 
-    /* fentry needs function tracing, which a kernel or a machine may lack. */
-    int error = load(events, filter, btf, true) ? load(events, filter, btf, false) : 0;
+    /* Not every machine has BPF trampolines, which fentry needs. */
+    bool loaded = has_function_tracing() && !load(events, filter, btf, true);
+    int error = loaded ? 0 : load(events, filter, btf, false);
 
     btf__free(btf);
     if (error || (error = fill_maps(events, filter)))
