@@ -1,11 +1,14 @@
 """A plain guest for the recorder, with a driver that leaks on request and a program for load."""
+import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from .cache import HERE
 from .images import Kernel
 from .qemu import Guest
 from .server_parts import driver, program
+from .table import KERNELS
 
 
 @contextmanager
@@ -36,3 +39,16 @@ def record_during(guest: Guest, tool: str, meanwhile: str) -> tuple[int, str, st
 def drip(**counts: int) -> str:
     """The line of shell that has the driver do each action so many times."""
     return "; ".join(f"echo {action} {count} >/proc/drip" for action, count in counts.items())
+
+
+def main() -> None:
+    """A shell in such a guest, for the investigation in docs/recording.md."""
+    tools = Path(os.environ.get("SLABSCOPE_BUILD", HERE.parents[1] / "build")) / "stage/bin"
+    with dripping(KERNELS["6.12"], [tools / "slabinfo"]) as guest, suppress(EOFError):
+        guest.run(f"PATH=$PATH:{tools}")
+        while True:
+            print(guest.attempt(input("# "))[1], end="")
+
+
+if __name__ == "__main__":
+    main()

@@ -79,6 +79,27 @@ static noinline void drip_batch(void)
     kfree_bulk(BULK, batch);
 }
 
+/* Each call has a stack of its own: one frame for each bit of a counter. It keeps nothing. */
+static noinline void drip_turn(unsigned path, int turns)
+{
+    if (!turns) {
+        kfree(drip_new_request());
+    } else if (path & 1) {
+        drip_turn(path >> 1, turns - 1);
+        asm volatile("nop"); /* keeps the two calls apart */
+    } else {
+        drip_turn(path >> 1, turns - 1);
+        asm volatile("nop; nop");
+    }
+}
+
+static noinline void drip_wander(void)
+{
+    static unsigned next;
+
+    drip_turn(next++, 16);
+}
+
 static struct {
     const char *name;
     void (*act)(void);
@@ -86,7 +107,7 @@ static struct {
 } actions[] = {
     {"reject", drip_reject},   {"ticket", drip_lose_ticket}, {"buffer", drip_lose_buffer},
     {"archive", drip_archive}, {"accept", drip_accept},      {"retire", drip_retire},
-    {"batch", drip_batch},
+    {"batch", drip_batch},     {"wander", drip_wander},
 };
 
 static ssize_t drip_write(struct file *file, const char __user *text, size_t length, loff_t *at)

@@ -79,6 +79,10 @@ static void name_group(const struct ss_recording *recording, struct ss_record_gr
     group->cache = ss_json_text(cache);
     group->stack = past ? json_incref(past->stack)
                         : ss_json_stack(recording->host, stack->frames, stack->depth);
+    group->summary =
+        past ? json_incref(past->summary) : ss_json_symbol(recording->host, stack->frames[0]);
+    if (!group->summary)
+        group->summary = ss_json_address(stack->frames[0]);
     group->module = past ? json_incref(past->module) : module_of(recording->host->symbols, stack);
 }
 
@@ -213,6 +217,7 @@ void ss_reading_deinit(struct ss_record_reading *reading)
 
         json_decref(group->cache);
         json_decref(group->stack);
+        json_decref(group->summary);
         json_decref(group->module);
     }
     ss_table_deinit(&reading->groups);

@@ -71,7 +71,8 @@ static void print_origin(FILE *out, const json_t *user)
 
 static void print_caveats(FILE *out, const json_t *record)
 {
-    long long missed = ss_number(record, "missed_events");
+    long long missed = ss_number(record, "missed_allocations");
+    long long missed_frees = ss_number(record, "missed_events") - missed;
     long long unknown = ss_number(record, "unknown_objects");
 
     if (ss_flag(record, "estimate"))
@@ -86,7 +87,10 @@ static void print_caveats(FILE *out, const json_t *record)
                 "counts are scaled.\n",
                 ss_number(record, "sampling"));
     if (missed)
-        fprintf(out, "%lld event%s missed.\n", missed, missed == 1 ? " was" : "s were");
+        fprintf(out, "Missed: %lld allocation%s, of any cache.\n", missed, ss_plural(missed));
+    /* The walker makes up for these. */
+    if (missed_frees && ss_flag(record, "estimate"))
+        fprintf(out, "Missed: %lld free%s, of any cache.\n", missed_frees, ss_plural(missed_frees));
     if (unknown)
         fprintf(out, "%lld more object%s could not be checked.\n", unknown, ss_plural(unknown));
 }

@@ -159,6 +159,18 @@ static bool finish(struct ss_recording *recording)
     return take_reading(recording, true);
 }
 
+/* Folded stacks have no room for what the text says above its stacks. */
+static void note_gaps(const struct ss_recording *recording)
+{
+    struct ss_log *log = recording->query->log;
+
+    if (recording->last.largest_weight > 1)
+        ss_note(log, SS_NOTE_INFO, "the table filled up, so the counts are scaled from a sample");
+    if (recording->totals.missed_allocations)
+        ss_note(log, SS_NOTE_INFO, "allocations missed: %" PRIu64,
+                recording->totals.missed_allocations);
+}
+
 static bool build(struct ss_query *query, json_t *document)
 {
     struct ss_recording recording = {.query = query};
@@ -176,6 +188,8 @@ static bool build(struct ss_query *query, json_t *document)
     if (built && !follow(&recording, every))
         built = !every && atomic_exchange(&query->log->cancelled, false);
     built = built && finish(&recording) && ss_report_recording(&recording, document);
+    if (built && ss_option_flag(query, "folded", false))
+        note_gaps(&recording);
     ss_end_recording(&recording);
     return built;
 }

@@ -21,7 +21,7 @@ enum ss_record_mark {
 /* Counts are scaled by the weights of a sample; `samples` is not. */
 struct ss_record_group {
     struct ss_key key; /* hashes of the cache's name and of the stack */
-    json_t *cache, *stack, *module;
+    json_t *cache, *stack, *summary, *module;
     const struct ss_cache *walked; /* NULL in an estimate, and for large allocations */
     uint64_t objects, samples, bytes, waste, allocations;
     uint64_t unreferenced;

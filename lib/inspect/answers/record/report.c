@@ -91,13 +91,12 @@ static json_t *describe_group(const struct ss_recording *recording, struct ss_re
     for (size_t i = 0; cache && i < cache->aliases.count; i++)
         ss_push(aliases, ss_json_text(cache->aliases.at[i]));
 
-    json_t *user =
-        json_pack("{sO so so ss sb sI sI sI so sO sO sn sn sO}", "cache", group->cache,
-                  "cache_address", ss_json_address(cache ? cache->address : 0), "aliases", aliases,
-                  "basis", "record", "inferred", false, "objects", (json_int_t)group->objects,
-                  "bytes", (json_int_t)group->bytes, "waste", (json_int_t)group->waste, "example",
-                  ss_json_address(group->example), "stack", group->stack, "summary",
-                  json_array_get(group->stack, 0), "type", "owner", "module", group->module);
+    json_t *user = json_pack(
+        "{sO so so ss sb sI sI sI so sO sO sn sn sO}", "cache", group->cache, "cache_address",
+        ss_json_address(cache ? cache->address : 0), "aliases", aliases, "basis", "record",
+        "inferred", false, "objects", (json_int_t)group->objects, "bytes", (json_int_t)group->bytes,
+        "waste", (json_int_t)group->waste, "example", ss_json_address(group->example), "stack",
+        group->stack, "summary", group->summary, "type", "owner", "module", group->module);
 
     add_tasks(user, group);
     ss_put(user, "age_seconds",
@@ -190,13 +189,14 @@ static json_t *describe_recording(const struct ss_recording *recording)
     const struct ss_checkpoint *checkpoint = checkpoint_for(recording);
 
     return json_pack(
-        "{sf so sb sb sb sI sI sI sI sI}", "seconds", ss_seconds(reading->time - totals->started),
-        "earlier_seconds",
+        "{sf so sb sb sb sI sI sI sI sI sI}", "seconds",
+        ss_seconds(reading->time - totals->started), "earlier_seconds",
         checkpoint ? json_real(ss_seconds(checkpoint->time - totals->started)) : json_null(),
         "estimate", !reading->heap, "searched", reading->searched, "sees_bulk_and_rcu_frees",
         totals->sees_bypass, "sampling", (json_int_t)reading->largest_weight, "missed_events",
-        (json_int_t)totals->missed, "unknown_objects", (json_int_t)reading->unknown, "capacity",
-        (json_int_t)totals->capacity, "kernel_bytes", (json_int_t)totals->kernel_bytes);
+        (json_int_t)(totals->missed_allocations + totals->missed_frees), "missed_allocations",
+        (json_int_t)totals->missed_allocations, "unknown_objects", (json_int_t)reading->unknown,
+        "capacity", (json_int_t)totals->capacity, "kernel_bytes", (json_int_t)totals->kernel_bytes);
 }
 
 bool ss_report_recording(struct ss_recording *recording, json_t *document)

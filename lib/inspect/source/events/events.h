@@ -49,7 +49,8 @@ struct ss_event_totals {
     uint64_t started, ended; /* on the clock of ss_events_now(); `ended` may lie ahead */
     uint64_t held, capacity; /* of the table; `held` is approximate */
     uint64_t kernel_bytes;
-    uint64_t missed;  /* events that came while the recorder was busy on that CPU, or had no room */
+    /* Events of any cache that came while the recorder was busy on their CPU, or found no room. */
+    uint64_t missed_allocations, missed_frees;
     bool sees_bypass; /* bulk frees and kfree_rcu() are seen too */
 };
 

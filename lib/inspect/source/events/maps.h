@@ -58,6 +58,7 @@ struct ss_bpf_control {
 struct ss_bpf_counts {
     __u64 held; /* by ss_bpf_tally() */
     __u64 sites, dropped;
+    __u64 rescued; /* allocations that a spare program took */
 };
 
 /* Its key is the complement of its address, or a search for leaks would take it for a pointer. */

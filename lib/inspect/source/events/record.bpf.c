@@ -46,6 +46,13 @@ struct {
     __uint(value_size, 1);
 } names SEC(".maps");
 
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(max_entries, SS_BPF_EVENTS);
+    __type(key, __u32);
+    __type(value, __u32);
+} busy SEC(".maps");
+
 /* A look-up takes no lock, and most frees are of objects that were never noted. */
 static __always_inline void forget(__u64 address)
 {
@@ -180,10 +187,43 @@ static __always_inline int on_allocation(__u64 *arguments, enum ss_bpf_event eve
     return 0;
 }
 
+/*
+ * From Linux 6.1, a program is skipped on a CPU where it is already running. That costs an
+ * interrupt's allocations, and where tracepoints can be preempted, those of a whole time slice. So
+ * a spare program on the same tracepoint steps in while the first is busy.
+ */
+static __always_inline int as_first(__u64 *arguments, __u32 event, __u8 kind)
+{
+    volatile __u32 *running = bpf_map_lookup_elem(&busy, &(__u32){event});
+
+    if (!running)
+        return 0;
+    *running = 1;
+    on_allocation(arguments, event, kind);
+    *running = 0;
+    return 0;
+}
+
+static __always_inline int as_spare(__u64 *arguments, __u32 event, __u8 kind)
+{
+    __u32 *running = bpf_map_lookup_elem(&busy, &(__u32){event});
+
+    if (!running || !*running)
+        return 0;
+    __sync_fetch_and_add(&counts.rescued, 1);
+    return on_allocation(arguments, event, kind);
+}
+
 SEC("raw_tp/kmalloc")
 int slabscope_kmalloc(__u64 *arguments)
 {
-    return on_allocation(arguments, SS_BPF_KMALLOC, SS_BPF_BY_KMALLOC);
+    return as_first(arguments, SS_BPF_KMALLOC, SS_BPF_BY_KMALLOC);
+}
+
+SEC("raw_tp/kmalloc")
+int slabscope_spare_kmalloc(__u64 *arguments)
+{
+    return as_spare(arguments, SS_BPF_KMALLOC, SS_BPF_BY_KMALLOC);
 }
 
 SEC("raw_tp/kmalloc_node")
@@ -195,7 +235,13 @@ int slabscope_kmalloc_node(__u64 *arguments)
 SEC("raw_tp/kmem_cache_alloc")
 int slabscope_kmem_cache_alloc(__u64 *arguments)
 {
-    return on_allocation(arguments, SS_BPF_CACHE_ALLOC, SS_BPF_BY_CACHE);
+    return as_first(arguments, SS_BPF_CACHE_ALLOC, SS_BPF_BY_CACHE);
+}
+
+SEC("raw_tp/kmem_cache_alloc")
+int slabscope_spare_kmem_cache_alloc(__u64 *arguments)
+{
+    return as_spare(arguments, SS_BPF_CACHE_ALLOC, SS_BPF_BY_CACHE);
 }
 
 SEC("raw_tp/kmem_cache_alloc_node")

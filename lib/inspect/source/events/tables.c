@@ -48,21 +48,23 @@ static bool read_counts(struct ss_events *events, struct ss_bpf_counts *counts)
            ss_fail(events->log, "cannot read the recorder's counters: %s", strerror(errno));
 }
 
-/* Linux counts these from 5.12 on, and for raw tracepoints from 6.1. */
-static uint64_t recursion_misses(const struct ss_events *events)
+/* Linux counts the events that it skips from 6.1 on. Most that a spare skips were not for it. */
+static void count_misses(const struct ss_events *events, const struct ss_bpf_counts *counts,
+                         struct ss_event_totals *totals)
 {
     struct bpf_program *program;
-    uint64_t misses = 0;
+    uint64_t skipped = 0;
 
     bpf_object__for_each_program(program, events->object)
     {
+        const char *name = bpf_program__name(program);
         struct bpf_prog_info info = {0};
 
-        if (bpf_program__autoload(program) &&
+        if (bpf_program__autoload(program) && !strstr(name, "_spare_") &&
             !bpf_obj_get_info_by_fd(bpf_program__fd(program), &info, &(uint32_t){sizeof(info)}))
-            misses += info.recursion_misses;
+            *(strstr(name, "free") ? &totals->missed_frees : &skipped) += info.recursion_misses;
     }
-    return misses;
+    totals->missed_allocations = counts->dropped + skipped - SS_MIN(skipped, counts->rescued);
 }
 
 bool ss_events_totals(struct ss_events *events, struct ss_event_totals *totals)
@@ -79,9 +81,9 @@ bool ss_events_totals(struct ss_events *events, struct ss_event_totals *totals)
         .capacity = capacity,
         .kernel_bytes = capacity * (ENTRY_OVERHEAD + sizeof(struct ss_bpf_object)) +
                         SS_BPF_SITES * (ENTRY_OVERHEAD + sizeof(struct ss_bpf_site)),
-        .missed = counts.dropped + recursion_misses(events),
         .sees_bypass = events->function_probes == FUNCTION_PROBES,
     };
+    count_misses(events, &counts, totals);
     return true;
 }
 
