@@ -36,12 +36,25 @@ static void draw_progress(void *arg, const char *stage, uint64_t done, uint64_t 
         ungetch(key);
 }
 
-static void open_cache(struct app *app, const struct item *item)
+static void open_cache(struct app *app, enum page_kind kind, const struct item *item)
 {
-    struct page wanted = {.kind = PAGE_OVERVIEW, .cache_id = item->id};
+    struct page wanted = {.kind = kind, .cache_id = item->id};
 
-    snprintf(wanted.title, sizeof(wanted.title), "%s", item->name);
+    snprintf(wanted.cache, sizeof(wanted.cache), "%s", item->name);
     app->page = page_open(NULL, app->session, wanted);
+}
+
+static void take_list_key(struct app *app, int key, const struct click *click)
+{
+    const struct list *list = app->list;
+    const struct item *item;
+
+    if (!list->typing && (key == 'e' || key == 'E'))
+        app->page = page_open(NULL, app->session, (struct page){.kind = PAGE_EXPLAIN});
+    else if (!list->typing && (key == 'f' || key == 'F') && list->scroll.count)
+        open_cache(app, PAGE_RECORD, list->items[list->scroll.cursor]);
+    else if ((item = list_take_key(app->list, key, click)))
+        open_cache(app, PAGE_OVERVIEW, item);
 }
 
 /* Returns false to quit. */
@@ -52,9 +65,9 @@ static bool take_key(struct app *app, int key, const struct click *click)
     if (key == KEY_MOUSE && click->y == LINES - 1)
         key = filtered
                   ? '/'
-                  : shortcut_at(app->page ? page_shortcuts(app->page) : list_shortcuts, click->x);
+                  : shortcut_at(app->page ? page_shortcuts(app->page) : list_shortcuts(app->list),
+                                click->x);
     bool typed = !app->page && app->list->typing && key > 0 && key < KEY_MIN;
-    const struct item *item;
 
     if (is_quit(key) && !typed)
         return false;
@@ -66,8 +79,8 @@ static bool take_key(struct app *app, int key, const struct click *click)
                         : page_open(app->page, app->session, (struct page){.kind = PAGE_HELP});
     else if (app->page)
         app->page = page_take_key(app->page, app->session, key, click);
-    else if ((item = list_take_key(app->list, key, click)))
-        open_cache(app, item);
+    else
+        take_list_key(app, key, click);
     return true;
 }
 
@@ -87,10 +100,17 @@ void run_app(struct list *list)
     struct click click = {0};
 
     slabscope_set_progress(app.session->scope, draw_progress, &app);
+    /* Checking disturbs no dump. A process would be stopped, so there it waits for its key. */
+    if (app.session->source.kind == SOURCE_CORE && !slabscope_is_live(app.session->scope)) {
+        draw(&app);
+        app.progress_due = seconds_now() + 0.5;
+        session_check(app.session, false);
+    }
     for (bool running = true; running && !interrupted();) {
         draw(&app);
         double wait = session_wait(app.session);
-        int key = screen_key(wait < 0 || wait > 10 ? 10 : wait, &click);
+        double longest = app.page && app.page->recorder ? 0.25 : 10;
+        int key = screen_key(wait < 0 || wait > longest ? longest : wait, &click);
 
         app.progress_due = seconds_now() + 0.5;
         /* The list points into the reading, so a key is taken before the next one is made. */

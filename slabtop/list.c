@@ -8,10 +8,21 @@ enum {
     LAST_RANK = 11,
 };
 
-const struct shortcut list_shortcuts[] = {
-    {"?", "Help", '?'},  {"Enter", "Open", KEY_ENTER}, {"/", "Filter", '/'}, {"<>", "Sort", '>'},
-    {"z", "Pause", 'z'}, {"m", "Units", 'm'},          {"q", "Quit", 'q'},   {NULL},
-};
+const struct shortcut *list_shortcuts(const struct list *list)
+{
+    static const struct shortcut of_kernel[] = {
+        {"?", "Help", '?'},   {"Enter", "Open", KEY_ENTER}, {"e", "Explain", 'e'},
+        {"f", "Record", 'f'}, {"/", "Filter", '/'},         {"<>", "Sort", '>'},
+        {"z", "Pause", 'z'},  {"q", "Quit", 'q'},           {NULL},
+    };
+    static const struct shortcut of_others[] = {
+        {"?", "Help", '?'},   {"Enter", "Open", KEY_ENTER}, {"e", "Explain", 'e'},
+        {"/", "Filter", '/'}, {"<>", "Sort", '>'},          {"z", "Pause", 'z'},
+        {"m", "Units", 'm'},  {"q", "Quit", 'q'},           {NULL},
+    };
+
+    return list->session->source.kind == SOURCE_KERNEL ? of_kernel : of_others;
+}
 
 static void choose_items(struct list *list)
 {
@@ -35,7 +46,7 @@ static void choose_items(struct list *list)
 static void format_cell(char cell[CELL], const struct list *list, const struct column *column,
                         const struct item *item)
 {
-    if (item_is_blank(item))
+    if (item_is_blank(item) && !(item->cache.bytes && strchr("cgrt", column->key)))
         snprintf(cell, CELL, "-");
     else if (column->unit == UNIT_GRAPH)
         format_history(cell, item, screen_has_unicode());
@@ -137,11 +148,11 @@ static void draw_item(const struct list *list, const struct item *item, bool cho
         put_cell(chosen ? CHOSEN : cell_style(&columns[i], item), cell, list->widths[i]);
     }
     put(plain, " ");
-    if (item->problem)
-        put(chosen ? CHOSEN : BAD, "!");
+    if (item->damaged || item->problem)
+        put(chosen ? CHOSEN : BAD, item->damaged ? "X " : "!");
     else
         put(chosen ? CHOSEN : ACCENT, *item->aliases ? "*" : " ");
-    put_squeezed(chosen ? CHOSEN : STRONG, item->name, room_left());
+    put_squeezed(chosen ? CHOSEN : item->damaged ? BAD : STRONG, item->name, room_left());
 
     /* Show first the alias that the filter found. */
     const char *aliases = strcasestr(item->aliases, list->filter);
@@ -158,7 +169,7 @@ static void draw_item(const struct list *list, const struct item *item, bool cho
 static void draw_footer(const struct list *list)
 {
     if (!list->typing && !*list->filter) {
-        draw_shortcuts(list_shortcuts);
+        draw_shortcuts(list_shortcuts(list));
         return;
     }
     start_line(LINES - 1);

@@ -21,8 +21,7 @@ struct list {
     int heading_y;
 };
 
-extern const struct shortcut list_shortcuts[];
-
+const struct shortcut *list_shortcuts(const struct list *list);
 void list_draw(struct list *list);
 void list_deinit(struct list *list);
 /* Returns a cache to open, or NULL. */

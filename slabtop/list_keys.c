@@ -66,6 +66,8 @@ static void take_session_key(struct session *session, int key)
 
     if (key == ' ') {
         session_step(session);
+    } else if (key == 'd' || key == 'D') {
+        session_check(session, true);
     } else if (key == 'z' || key == 'Z') {
         session->paused = !session->paused && session_moves(session);
     } else if ((key == 'x' || key == 'X') && slabscope_is_live(session->scope)) {

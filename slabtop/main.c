@@ -16,7 +16,7 @@ enum {
 };
 
 struct settings {
-    bool once, human;
+    bool human;
     const struct column *order;
 };
 
@@ -55,7 +55,7 @@ static void take_option(struct session *session, struct settings *settings, int 
         session->delay = parse_delay(optarg);
         break;
     case 'o':
-        settings->once = true;
+        session->once = true;
         break;
     case 's':
         settings->order = column_for(optarg[0]);
@@ -99,11 +99,11 @@ static void parse_arguments(struct session *session, struct settings *settings, 
             take_option(session, settings, option);
     if (optind < argc)
         usage_error("'%s' is no option; a source needs --pid, --core or --file", argv[optind]);
-    if (settings->once && session->delay)
+    if (session->once && session->delay)
         usage_error("cannot combine -d and -o");
     if (!settings->order) /* procps passes over an unknown letter too */
         settings->order = column_for('o');
-    settings->once |= !isatty(STDOUT_FILENO);
+    session->once |= !isatty(STDOUT_FILENO);
 }
 
 static int fail(const struct session *session, const char *reason)
@@ -151,7 +151,7 @@ int main(int argc, char **argv)
     parse_arguments(&session, &settings, argc, argv);
     setlocale(LC_ALL, "");
     /* One table needs nothing from sysfs. */
-    if (settings.once && !session.source.name && !session.exact && !access(PROC_SLABINFO, R_OK))
+    if (session.once && !session.source.name && !session.exact && !access(PROC_SLABINFO, R_OK))
         source_take_option(&session.source, SOURCE_FILE, PROC_SLABINFO);
     session.scope = slabscope_new();
     if (!session.scope) {
@@ -161,14 +161,14 @@ int main(int argc, char **argv)
     catch_interrupts(session.scope);
     show_progress(session.scope);
     int status = source_open(&session.source, session.scope)
-                     ? (settings.once ? run_once : run_interactive)(&session, &settings)
+                     ? (session.once ? run_once : run_interactive)(&session, &settings)
                      : fail(&session, slabscope_error(session.scope));
 
     catch_interrupts(NULL);
     watch_clear(&session.watch);
     slabscope_free(session.scope);
     /* Ctrl-C is a usual way to leave the screen. */
-    if (interrupted() != SIGINT || settings.once || status == SLABSCOPE_FAILED)
+    if (interrupted() != SIGINT || session.once || status == SLABSCOPE_FAILED)
         pass_on_interrupt();
     return status;
 }

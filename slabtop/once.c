@@ -17,16 +17,14 @@ static void print_count(const char *title, double part, double whole)
 
 static void print_summary(const struct summary *sum, bool human)
 {
-    double average = sum->objects ? (double)(uint32_t)(sum->slot_bytes / sum->objects) : 0;
-
     print_count("Active / Total Objects (% used)", sum->live_objects, sum->objects);
     print_count("Active / Total Slabs (% used)", sum->active_slabs, sum->slabs);
-    print_count("Active / Total Caches (% used)", (double)sum->active_caches, (double)sum->caches);
+    print_count("Active / Total Caches (% used)", sum->active_caches, sum->caches);
     print_share("Active / Total Size (% used)", FIGURE(UNIT_SLOT, sum->live_bytes, human),
                 FIGURE(UNIT_SLOT, sum->slot_bytes, human),
                 sum->slot_bytes ? 100 * sum->live_bytes / sum->slot_bytes : 0);
     printf(" %-35s: %s / %s / %s\n\n", "Minimum / Average / Maximum Object",
-           FIGURE(UNIT_SLOT, sum->min_size, human), FIGURE(UNIT_SLOT, average, human),
+           FIGURE(UNIT_SLOT, sum->min_size, human), FIGURE(UNIT_SLOT, sum->mean_size, human),
            FIGURE(UNIT_SLOT, sum->max_size, human));
 }
 
@@ -35,8 +33,8 @@ static void print_item(const struct item *item, bool human)
     const struct slabscope_cache *cache = &item->cache;
 
     if (item_is_blank(item)) {
-        printf("%6s %6s %4s %8s %6s %8s %10s %-23s\n", "-", "-", "-", "-", "-", "-", "-",
-               item->name);
+        printf("%6s %6s %4s %8s %6s %8s %10s %-23s\n", "-", "-", "-", "-", "-", "-",
+               cache->bytes ? FIGURE(UNIT_BYTES, (double)cache->bytes, human) : "-", item->name);
         return;
     }
     printf("%6" PRIu64 " %6" PRIu64 " %3u%% %8s %6" PRIu64 " %8u %10s %-23s\n",

@@ -8,38 +8,24 @@
 
 enum {
     BODY_Y = 2,
-    SHORTEST_ADDRESS = 8, /* in digits; anything shorter is an offset or a size */
     SIDE_STEP = 8,
 };
 
 static const char *const tab_names[TABS] = {"Overview", "Lists", "Slabs", "Users", "Findings"};
 
-/* Returns where the first address of a line starts, or NULL. */
-static const char *find_address(const struct page *page, const char *line, uint64_t *address,
-                                int *length)
-{
-    /* The lists also give the addresses of the allocator's own structures. */
-    if (page->kind == PAGE_LISTS && !(line = strstr(line, "slab 0x")))
-        return NULL;
-    for (const char *at = line; (at = strstr(at, "0x")); at += 2) {
-        char *end;
+static const char *const titles[] = {
+    [PAGE_SLAB] = "Slab",           [PAGE_OBJECT] = "Object",    [PAGE_WORDS] = "Words of",
+    [PAGE_EXPLAIN] = "Explanation", [PAGE_RECORD] = "Recording", [PAGE_HELP] = "Help",
+};
 
-        *address = strtoull(at, &end, 16);
-        *length = (int)(end - at);
-        if (*length >= 2 + SHORTEST_ADDRESS && (at == line || at[-1] != '+'))
-            return at;
-    }
-    return NULL;
+static bool is_object(const struct page *page)
+{
+    return page->kind == PAGE_OBJECT || page->kind == PAGE_WORDS;
 }
 
-static uint64_t link_at(const struct page *page, long line)
+static struct link link_at(const struct page *page, long line)
 {
-    uint64_t address;
-    int length;
-
-    return line < (long)page->line_count && find_address(page, page->lines[line], &address, &length)
-               ? address
-               : 0;
+    return line < (long)page->line_count ? page->lines[line].link : (struct link){0};
 }
 
 static void start_over(struct page *page, struct session *session)
@@ -58,11 +44,6 @@ struct page *page_open(struct page *parent, struct session *session, struct page
         return parent;
     *page = wanted;
     page->parent = parent;
-    if (page->kind == PAGE_HELP)
-        snprintf(page->title, sizeof(page->title), "Help");
-    else if (page->kind >= TABS)
-        snprintf(page->title, sizeof(page->title), "%s 0x%" PRIx64,
-                 page->kind == PAGE_SLAB ? "Slab" : "Object", page->address);
     start_over(page, session);
     return page;
 }
@@ -89,7 +70,14 @@ const struct shortcut *page_shortcuts(const struct page *page)
     };
     static const struct shortcut few[] = {{"Esc", "Back", KEY_ESCAPE}, {"q", "Quit", 'q'}, {NULL}};
 
-    return page->kind == PAGE_HELP ? few : all + (page->kind >= TABS);
+    static const struct shortcut recording[] = {
+        {"Esc", "Stop", KEY_ESCAPE}, {"Enter", "Open", KEY_ENTER}, {"Space", "Start over", ' '},
+        {"?", "Help", '?'},          {"q", "Quit", 'q'},           {NULL},
+    };
+
+    if (page->recorder)
+        return recording;
+    return page->kind == PAGE_HELP ? few : all + (page->kind >= TABS && !is_object(page));
 }
 
 static bool tabs_fit(void)
@@ -103,9 +91,9 @@ static void draw_heading(const struct page *page)
 
     while (root->parent)
         root = root->parent;
-    if (root->kind < TABS && page->kind != PAGE_HELP) {
+    if (*root->cache && page->kind != PAGE_HELP) {
         put(PLAIN, "  ");
-        put_squeezed(STRONG, root->title, room_left());
+        put_squeezed(STRONG, root->cache, room_left());
     }
     start_line(1);
     for (int tab = 0; page->kind < TABS && tab < TABS; tab++)
@@ -113,33 +101,17 @@ static void draw_heading(const struct page *page)
             put_format(tab == (int)page->kind ? CHOSEN : HEADING, " %d %s ", tab + 1,
                        tab_names[tab]);
     if (page->kind >= TABS)
-        put_format(CHOSEN, " %s ", page->title);
+        put_format(CHOSEN, " %s ", titles[page->kind]);
+    if (page->address)
+        put_format(CHOSEN, "0x%" PRIx64 " ", page->address);
     put_spaces(HEADING, room_left());
-}
-
-static void draw_line(const struct page *page, const char *whole, bool chosen)
-{
-    const char *line = text_after(whole, page->shift);
-    uint64_t address;
-    int length;
-    const char *link = find_address(page, whole, &address, &length);
-
-    if (chosen) {
-        put(CHOSEN, line);
-        put_spaces(CHOSEN, room_left());
-    } else if (link && link >= line) {
-        put_format(PLAIN, "%.*s", (int)(link - line), line);
-        put_format(ACCENT, "%.*s", length, link);
-        put(PLAIN, link + length);
-    } else {
-        put(PLAIN, line);
-    }
 }
 
 void page_draw(struct page *page, const struct session *session)
 {
     struct scroll *scroll = &page->scroll;
 
+    page_follow_recorder(page);
     draw_title(session);
     draw_heading(page);
     if (page->cell_count) {
@@ -151,7 +123,8 @@ void page_draw(struct page *page, const struct session *session)
         scroll_settle(scroll);
         for (long i = 0; i < scroll->height && scroll->top + i < scroll->count; i++) {
             start_line(BODY_Y + (int)i);
-            draw_line(page, page->lines[scroll->top + i], scroll->top + i == scroll->cursor);
+            draw_line(&page->lines[scroll->top + i], page->shift,
+                      scroll->top + i == scroll->cursor);
         }
     }
     if (LINES > BODY_Y + 1)
@@ -161,6 +134,8 @@ void page_draw(struct page *page, const struct session *session)
 /* The tab that a key or a click asks for, or -1. */
 static int wanted_tab(const struct page *page, int key, const struct click *click)
 {
+    if (is_object(page) && (key == '\t' || key == KEY_BTAB))
+        return page->kind == PAGE_OBJECT ? PAGE_WORDS : PAGE_OBJECT;
     if (page->kind >= TABS)
         return -1;
     if (key >= '1' && key < '1' + TABS)
@@ -177,8 +152,8 @@ static int wanted_tab(const struct page *page, int key, const struct click *clic
     return -1;
 }
 
-/* Returns the address to follow, or 0. On a line with none, Enter moves on to one that has. */
-static uint64_t take_text_key(struct page *page, int key, const struct click *click)
+/* Returns the link to follow, if any. On a line with none, Enter moves on to one that has. */
+static struct link take_text_key(struct page *page, int key, const struct click *click)
 {
     struct scroll *scroll = &page->scroll;
     long line = key == KEY_MOUSE ? scroll->top + click->y - BODY_Y : scroll->cursor;
@@ -188,24 +163,21 @@ static uint64_t take_text_key(struct page *page, int key, const struct click *cl
     if ((key == '<' || key == ',') && page->shift)
         page->shift -= SIDE_STEP;
     if (scroll_by_key(scroll, key) || (key != KEY_ENTER && (key != KEY_MOUSE || click->y < BODY_Y)))
-        return 0;
-    uint64_t address = line == scroll->cursor ? link_at(page, line) : 0;
-
-    if (address && address != page->address)
-        return address;
-    while (key == KEY_ENTER && ++line < scroll->count && !link_at(page, line))
+        return (struct link){0};
+    if (line == scroll->cursor && link_at(page, line).address)
+        return link_at(page, line);
+    while (key == KEY_ENTER && ++line < scroll->count && !link_at(page, line).address)
         continue;
     if (line < scroll->count)
         scroll->cursor = line;
-    return 0;
+    return (struct link){0};
 }
 
 struct page *page_take_key(struct page *page, struct session *session, int key,
                            const struct click *click)
 {
     int tab = wanted_tab(page, key, click);
-    struct page next = {.kind =
-                            page->kind == PAGE_LISTS || page->cell_count ? PAGE_SLAB : PAGE_OBJECT};
+    struct link next = {0};
 
     if (tab >= 0) {
         page->kind = tab;
@@ -216,9 +188,11 @@ struct page *page_take_key(struct page *page, struct session *session, int key,
     } else if (key == ' ') {
         page_load(page, session);
     } else if (!page->cell_count) {
-        next.address = take_text_key(page, key, click);
+        next = take_text_key(page, key, click);
     } else if (map_take_key(page, key, click, BODY_Y)) {
-        next.address = page->cells[page->chosen_cell].base;
+        next = (struct link){PAGE_SLAB, page->cells[page->chosen_cell].base};
     }
-    return next.address ? page_open(page, session, next) : page;
+    if (!next.address)
+        return page;
+    return page_open(page, session, (struct page){.kind = next.kind, .address = next.address});
 }

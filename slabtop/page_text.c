@@ -1,98 +1,128 @@
 /* What a page says. */
 #include <inttypes.h>
-#include <jansson.h>
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "columns.h"
 #include "page.h"
 
-enum {
-    NARROWEST_WRAP = 40
-};
-
 static const char *const views[] = {
     [PAGE_OVERVIEW] = "layout", [PAGE_LISTS] = "lists",       [PAGE_MAP] = "slabs",
     [PAGE_USERS] = "users",     [PAGE_FINDINGS] = "validate", [PAGE_SLAB] = "slab",
-    [PAGE_OBJECT] = "whatis",
+    [PAGE_OBJECT] = "whatis",   [PAGE_WORDS] = "hexdump",     [PAGE_EXPLAIN] = "explain",
 };
 
-static bool append(void *arg, const char *bytes, size_t size)
+static const char *const help[] = {
+    "In the list of caches",
+    "  Up Down PgUp PgDn Home End   move; so do j, k and the wheel",
+    "  Enter     open the cache: aliases, slot, lists, slabs, users, findings",
+    "  e         explain: where memory is, and what looks wrong",
+    "  f         find who allocates: record the cache of a running kernel",
+    "  d         check every cache for damage; this stops a process briefly",
+    "  /         filter by name or alias; Esc clears",
+    "  < >       sort by the next column, or click on a title; i inverts",
+    "  Space     read now      z  pause      m  human or whole units",
+    "  x         count slot by slot; this stops a process briefly",
+    "  [ ] { }   in a log: previous, next, first and last sample",
+    "  q         quit",
+    "  Marks:    X damaged    * merged cache    ! incomplete figures    ~ estimate",
+    "",
+    "In a cache, a slab or an object",
+    "  Tab 1-5   choose a tab        Enter  follow the line's address",
+    "  Space     read again          Esc    go back",
+    "  < >       scroll sideways     Tab    in an object: its words, and back",
+    "",
+    "Sort keys",
+};
+
+static void add_row(struct page *page, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+
+static void add_row(struct page *page, const char *format, ...)
 {
-    return fwrite(bytes, 1, size, arg) == size;
+    va_list args;
+
+    va_start(args, format);
+    json_array_append_new(page->rows, json_pack("{so}", "text", json_vsprintf(format, args)));
+    va_end(args);
 }
 
-static void write_figures(FILE *out, const struct item *item)
+static void add_help(struct page *page)
+{
+    for (size_t i = 0; i < COUNT(help); i++)
+        add_row(page, "%s", help[i]);
+    for (int i = 0; i < COLUMNS; i++)
+        add_row(page, "  %c  %-10s %s", columns[i].key, columns[i].title, columns[i].help);
+}
+
+static void add_figures(struct page *page, const struct item *item)
 {
     const struct slabscope_cache *cache = &item->cache;
 
-    fprintf(out, "Name      %s\n", item->name);
-    fprintf(out, "Aliases   %s\n", *item->aliases ? item->aliases : "none known");
+    add_row(page, "Name      %s", item->name);
+    add_row(page, "Aliases   %s", *item->aliases ? item->aliases : "none known");
+    if (item->damaged)
+        add_row(page, "Damage    the last check found some: see Findings");
     if (item->problem)
-        fprintf(out, "Problem   %s\n", item->problem);
+        add_row(page, "Problem   %s", item->problem);
     if (item_is_blank(item))
         return;
-    fprintf(out, "Objects   %" PRIu64 " of %" PRIu64 " active (%s), %u bytes in slots of %u\n",
+    add_row(page, "Objects   %" PRIu64 " of %" PRIu64 " active (%s), %u bytes in slots of %u",
             cache->live_objects, cache->total_objects, cache->exact ? "counted" : "estimated",
             cache->object_size, cache->size);
-    fprintf(out, "Slabs     %" PRIu64 ", each of %u page%s with %u slots\n", cache->slabs,
+    add_row(page, "Slabs     %" PRIu64 ", each of %u page%s with %u slots", cache->slabs,
             cache->pages_per_slab, cache->pages_per_slab == 1 ? "" : "s", cache->objects_per_slab);
-    fprintf(out, "Size      %s, of which %s is waste\n\n",
+    add_row(page, "Size      %s, of which %s is waste",
             FIGURE(UNIT_BYTES, (double)cache->bytes, true),
             FIGURE(UNIT_BYTES, column_for('w')->value(item), true));
+    add_row(page, "%s", "");
 }
 
-static void read_cells(struct page *page, const char *text)
+static void add_cells(struct page *page, const json_t *slabs)
 {
-    json_t *document = json_loads(text, 0, NULL), *slabs = json_object_get(document, "slabs"),
-           *slab;
+    const json_t *slab;
     size_t index;
 
     page->cells = calloc(json_array_size(slabs) + 1, sizeof(*page->cells));
     json_array_foreach(page->cells ? slabs : NULL, index, slab) {
         struct map_cell *cell = &page->cells[page->cell_count++];
-        const char *base = json_string_value(json_object_get(slab, "base"));
-        const char *list = json_string_value(json_object_get(slab, "list"));
 
-        cell->base = base ? strtoull(base, NULL, 16) : 0;
-        cell->objects = json_integer_value(json_object_get(slab, "objects"));
-        cell->live = json_integer_value(json_object_get(slab, "live"));
-        cell->unknown = json_integer_value(json_object_get(slab, "unknown"));
-        snprintf(cell->list, sizeof(cell->list), "%s", list ? list : "none");
+        *cell =
+            (struct map_cell){strtoull(text_at(slab, "base"), NULL, 16), number_at(slab, "objects"),
+                              number_at(slab, "live"), number_at(slab, "unknown")};
+        snprintf(cell->list, sizeof(cell->list), "%s", text_at(slab, "list"));
     }
+    if (!page->cell_count)
+        add_row(page, "This cache has no slabs.");
+}
+
+static void add_view(struct page *page, struct slabscope *scope, const char *key, const char *value)
+{
+    bool is_map = page->kind == PAGE_MAP;
+    json_t *document = ask(scope, views[page->kind], is_map ? "json" : "rows", key, value);
+    const char *error = slabscope_error(scope), *note;
+
+    if (!document)
+        add_row(page, "Cannot show more: %s", *error ? error : "out of memory");
+    else if (is_map)
+        add_cells(page, json_object_get(document, "slabs"));
+    else
+        json_array_extend(page->rows, json_object_get(document, "rows"));
     json_decref(document);
-}
-
-static bool report_map(struct page *page, struct slabscope *scope, const char *cache, FILE *out)
-{
-    const char *const options[] = {"cache", cache, "format", "json", "caches", "no", NULL};
-    char *text = NULL;
-    size_t size;
-    FILE *json = open_memstream(&text, &size);
-    bool done =
-        json && slabscope_report(scope, views[PAGE_MAP], options, append, json) != SLABSCOPE_FAILED;
-
-    if (json && !fclose(json) && done)
-        read_cells(page, text);
-    if (done && !page->cell_count)
-        fputs("This cache has no slabs.\n", out);
-    free(text);
-    return done;
-}
-
-static void write_view(struct page *page, struct slabscope *scope, const char *key,
-                       const char *value, FILE *out)
-{
-    const char *const options[] = {key, value, NULL};
-    bool done = page->kind == PAGE_MAP ? report_map(page, scope, value, out)
-                                       : slabscope_report(scope, views[page->kind], options, append,
-                                                          out) != SLABSCOPE_FAILED;
-    const char *note;
-
-    if (!done)
-        fprintf(out, "Cannot show more: %s\n", slabscope_error(scope));
     for (size_t i = 0; (note = slabscope_note(scope, i)); i++)
-        fprintf(out, "Note: %s\n", note);
+        add_row(page, "Note: %s", note);
+}
+
+static void add_recording(struct page *page, const struct session *session)
+{
+    if (session->source.kind != SOURCE_KERNEL)
+        add_row(page, "Only the running kernel can be recorded. For this source, the tab Users "
+                      "shows who holds a cache's objects.");
+    else if ((page->recorder = recorder_start(session, page->cache)))
+        add_row(page, "Recording. The stacks of what stays allocated will appear here.");
+    else
+        add_row(page, "Cannot record: out of memory");
 }
 
 static const struct item *find_item(const struct watch *watch, uint64_t id)
@@ -103,114 +133,60 @@ static const struct item *find_item(const struct watch *watch, uint64_t id)
     return NULL;
 }
 
-static void write_page(struct page *page, struct session *session, FILE *out)
+void page_load(struct page *page, struct session *session)
 {
     const struct item *item = find_item(&session->watch, page->cache_id);
     char address[24];
 
+    page_unload(page);
+    page->rows = json_array();
     snprintf(address, sizeof(address), "0x%" PRIx64, item ? item->cache.address : page->address);
     if (page->kind == PAGE_HELP) {
-        write_help(out);
+        add_help(page);
+    } else if (page->kind == PAGE_RECORD) {
+        add_recording(page, session);
     } else if (page->kind >= TABS) {
-        write_view(page, session->scope, "address", address, out);
+        add_view(page, session->scope, page->address ? "address" : NULL, address);
     } else if (!item) {
-        fputs("This cache no longer exists.\n", out);
+        add_row(page, "This cache no longer exists.");
     } else {
         if (page->kind == PAGE_OVERVIEW)
-            write_figures(out, item);
-        write_view(page, session->scope, "cache", item->cache.address ? address : item->name, out);
+            add_figures(page, item);
+        add_view(page, session->scope, "cache", item->cache.address ? address : item->name);
     }
 }
 
-static void wrap_line(FILE *out, const char *line, const char *end)
+static void replace_rows(struct page *page, json_t *rows)
 {
-    int indent = 0, hanging = (int)strspn(line, " ") + 4;
-
-    for (const char *edge;
-         COLS >= NARROWEST_WRAP && (edge = text_after(line, COLS - indent)) < end;) {
-        const char *space = memrchr(line, ' ', edge - line + 1);
-
-        if (!space || space - line < hanging || hanging > COLS / 2)
-            break;
-        fprintf(out, "%*s%.*s\n", indent, "", (int)(space - line), line);
-        line = space + 1;
-        indent = hanging;
-    }
-    fprintf(out, "%*s%.*s\n", indent, "", (int)(end - line), line);
-}
-
-static void drop_lines(struct page *page)
-{
-    free(page->wrapped);
-    free(page->lines);
-    page->wrapped = NULL;
-    page->lines = NULL;
+    json_decref(page->rows);
+    page->rows = rows;
     page->line_count = 0;
     page->width = 0;
 }
 
-void page_wrap(struct page *page)
+void page_follow_recorder(struct page *page)
 {
-    size_t size = 0, count = 1;
+    const char *error = page->recorder ? recorder_error(page->recorder) : NULL;
+    json_t *rows = page->recorder ? recorder_take_rows(page->recorder) : NULL;
 
-    if (page->width == COLS || !page->text)
+    if (rows)
+        replace_rows(page, rows);
+    if (!error)
         return;
-    drop_lines(page);
-    page->width = COLS;
-    FILE *out = open_memstream(&page->wrapped, &size);
-
-    for (const char *line = page->text, *end; out && *line; line = end + (*end == '\n'))
-        wrap_line(out, line, end = strchrnul(line, '\n'));
-    if (!out || fclose(out))
-        return;
-    for (size_t i = 0; i < size; i++)
-        count += page->wrapped[i] == '\n';
-    page->lines = calloc(count, sizeof(*page->lines));
-    for (char *rest = page->wrapped; page->lines && rest && *rest;)
-        page->lines[page->line_count++] = strsep(&rest, "\n");
-}
-
-void page_load(struct page *page, struct session *session)
-{
-    size_t size;
-
-    page_unload(page);
-    FILE *out = open_memstream(&page->text, &size);
-
-    if (!out)
-        return;
-    write_page(page, session, out);
-    fclose(out);
+    replace_rows(page, json_array());
+    add_row(page, "Cannot record: %s", error);
+    recorder_stop(page->recorder);
+    page->recorder = NULL;
 }
 
 void page_unload(struct page *page)
 {
-    drop_lines(page);
-    free(page->text);
+    recorder_stop(page->recorder);
+    replace_rows(page, NULL);
+    free(page->lines);
     free(page->cells);
-    page->text = NULL;
+    page->recorder = NULL;
+    page->lines = NULL;
     page->cells = NULL;
-    page->cell_count = 0;
-}
-
-void write_help(FILE *out)
-{
-    fputs("In the list of caches\n"
-          "  Up Down PgUp PgDn Home End   move; so do j, k and the wheel\n"
-          "  Enter     open the cache: aliases, slot, lists, slabs, users, findings\n"
-          "  /         filter by name or alias; Esc clears\n"
-          "  < >       sort by the next column, or click on a title; i inverts\n"
-          "  Space     read now      z  pause      m  human or whole units\n"
-          "  x         count slot by slot; this stops a process briefly\n"
-          "  [ ] { }   in a log: previous, next, first and last sample\n"
-          "  q         quit\n"
-          "  Marks:    * merged cache    ! incomplete figures    ~ estimate\n\n"
-          "In a cache, a slab or an object\n"
-          "  Tab 1-5   choose a tab        Enter  follow the line's address\n"
-          "  Space     read again          Esc    go back\n"
-          "  < >       scroll sideways\n\n"
-          "Sort keys\n",
-          out);
-    for (int i = 0; i < COLUMNS; i++)
-        fprintf(out, "  %c  %-10s %s\n", columns[i].key, columns[i].title, columns[i].help);
+    page->line_room = page->cell_count = 0;
 }

@@ -31,8 +31,8 @@ static void put_sample(const struct session *session)
                slabscope_sample_count(session->scope));
     if (!time || !gmtime_r(&time, &parts))
         return;
-    /* A log may give no year, or only the time of day. */
-    strftime(text, sizeof(text), parts.tm_year == 70 ? "  %T" : "  %F %T", &parts);
+    /* A log that gives no year, or only the time of day, counts from 1970. */
+    strftime(text, sizeof(text), parts.tm_year < 80 ? "  %T" : "  %F %T", &parts);
     put(PLAIN, text);
 }
 
@@ -51,14 +51,14 @@ void draw_title(const struct session *session)
         put_format(PLAIN, "  every %g s", session->delay);
 }
 
-static void draw_meter(int y, const char *title, enum unit unit, double part, double whole,
-                       bool human)
+static void draw_meter(int y, const char *kind, const char *title, enum unit unit, double part,
+                       double whole, bool human)
 {
     double share = whole > 0 ? part / whole : 0;
     int width = COLS - 56 < METER_WIDTH ? COLS - 56 : METER_WIDTH;
 
     start_line(y);
-    put_format(ACCENT, COLS < 50 ? "%-8s" : "Active / Total %-8s", title);
+    put_format(ACCENT, "%-*s%-8s", COLS < 50 ? 0 : 15, COLS < 50 ? "" : kind, title);
     if (width > 4) {
         put(STRONG, "[");
         for (int i = 0; i < width; i++)
@@ -69,23 +69,41 @@ static void draw_meter(int y, const char *title, enum unit unit, double part, do
     put_format(PLAIN, " (%.1f%%)", 100 * share);
 }
 
-static void draw_meters(const struct session *session, bool human)
+static void put_split(const struct memory *memory, bool human)
+{
+    put(PLAIN, " (");
+    put(STRONG, FIGURE(UNIT_BYTES, memory->reclaimable, human));
+    put(PLAIN, " reclaimable, ");
+    put(STRONG, FIGURE(UNIT_BYTES, memory->unreclaimable, human));
+    put(PLAIN, " not)");
+}
+
+/* Returns the next free line. */
+static int draw_meters(const struct session *session, bool human)
 {
     const struct summary *sum = &session->watch.summary;
+    const struct memory *memory = &session->memory;
+    const char *active = "Active / Total";
+    int y = 1;
 
-    draw_meter(1, "Objects", UNIT_COUNT, sum->live_objects, sum->objects, human);
-    draw_meter(2, "Size", UNIT_BYTES, sum->live_bytes, sum->slot_bytes, human);
-    draw_meter(3, "Caches", UNIT_COUNT, (double)sum->active_caches, (double)sum->caches, human);
-    start_line(4);
+    draw_meter(y++, active, "Objects", UNIT_COUNT, sum->live_objects, sum->objects, human);
+    draw_meter(y++, active, "Size", UNIT_BYTES, sum->live_bytes, sum->slot_bytes, human);
+    draw_meter(y++, active, "Caches", UNIT_COUNT, sum->active_caches, sum->caches, human);
+    if (memory->total && memory->slab)
+        draw_meter(y++, "Slab / Total", "RAM", UNIT_BYTES, memory->slab, memory->total, human);
+    start_line(y);
     put(STRONG, FIGURE(UNIT_BYTES, sum->bytes, human));
     put(PLAIN, " in ");
     put(STRONG, FIGURE(UNIT_COUNT, sum->slabs, human));
     put(PLAIN, " slabs");
+    if (memory->reclaimable || memory->unreclaimable)
+        put_split(memory, human);
     if (session_moves(session)) {
         put(PLAIN, ", ");
         put(sum->growth > 0 ? WARNING : STRONG, FIGURE(UNIT_CHANGE, sum->growth, human));
         put(PLAIN, " since the start");
     }
+    return y + 1;
 }
 
 static const char *accuracy(const struct session *session)
@@ -119,8 +137,13 @@ int draw_summary(const struct session *session, bool human)
     draw_title(session);
     if (LINES < ROOMY)
         return session->failed || session->incomplete ? draw_message(session, 1, 1) : 1;
-    draw_meters(session, human);
-    start_line(5);
+    int y = draw_meters(session, human);
+
+    start_line(y++);
     put(FAINT, accuracy(session));
-    return draw_message(session, 6, 8);
+    if (*session->verdict) {
+        start_line(y++);
+        put(session->damaged ? BAD : PLAIN, session->verdict);
+    }
+    return draw_message(session, y, y + 2);
 }

@@ -78,6 +78,7 @@ static void carry_on(struct watch *watch, struct item *item, double seconds)
         size_t dropped = old->history_count == HISTORY;
 
         item->id = old->id;
+        item->damaged = old->damaged;
         item->first_bytes = old->first_bytes;
         item->history_count = old->history_count - dropped;
         memcpy(item->history, old->history + dropped, item->history_count * sizeof(bytes));
@@ -107,6 +108,25 @@ static void add_to_summary(struct summary *sum, const struct slabscope_cache *ca
     sum->exact |= cache->exact;
 }
 
+/* Text that was cut short still has the totals of all its caches. */
+static void finish_summary(struct summary *sum, const struct slabscope *scope)
+{
+    double *const figures[] = {
+        [SLABSCOPE_LIVE_OBJECTS] = &sum->live_objects,   [SLABSCOPE_OBJECTS] = &sum->objects,
+        [SLABSCOPE_ACTIVE_SLABS] = &sum->active_slabs,   [SLABSCOPE_SLABS] = &sum->slabs,
+        [SLABSCOPE_ACTIVE_CACHES] = &sum->active_caches, [SLABSCOPE_CACHES] = &sum->caches,
+        [SLABSCOPE_LIVE_BYTES] = &sum->live_bytes,       [SLABSCOPE_SLOT_BYTES] = &sum->slot_bytes,
+        [SLABSCOPE_MIN_SIZE] = &sum->min_size,           [SLABSCOPE_MEAN_SIZE] = &sum->mean_size,
+        [SLABSCOPE_MAX_SIZE] = &sum->max_size,
+    };
+    uint64_t stated;
+
+    sum->mean_size = sum->objects ? (double)(uint32_t)(sum->slot_bytes / sum->objects) : 0;
+    for (size_t i = 0; i < sizeof(figures) / sizeof(figures[0]); i++)
+        if (slabscope_stated_total(scope, (enum slabscope_total)i, &stated))
+            *figures[i] = (double)stated;
+}
+
 bool watch_update(struct watch *watch, const struct slabscope *scope, double time)
 {
     size_t count = slabscope_cache_count(scope);
@@ -123,6 +143,7 @@ bool watch_update(struct watch *watch, const struct slabscope *scope, double tim
         }
         add_to_summary(&summary, &items[i].cache);
     }
+    finish_summary(&summary, scope);
     qsort(items, count, sizeof(*items), by_kind_and_age);
     for (size_t i = 0; i < count; i++) {
         items[i].twin = i && !by_kind(&items[i], &items[i - 1]) ? items[i - 1].twin + 1 : 0;

@@ -12,6 +12,7 @@ struct item {
     struct slabscope_cache cache; /* its strings are NULL: the library's are soon gone */
     char *name, *aliases;         /* escaped; the aliases have spaces between them */
     char *problem;
+    bool damaged;    /* at the last check */
     size_t position; /* in the source */
     size_t twin;     /* tells apart the caches that are otherwise alike */
     uint64_t id;     /* the same in every reading */
@@ -24,8 +25,8 @@ struct item {
 struct summary {
     double objects, live_objects, slabs, active_slabs;
     double slot_bytes, live_bytes, bytes, growth;
-    size_t caches, active_caches;
-    uint32_t min_size, max_size;
+    double caches, active_caches;
+    double min_size, mean_size, max_size;
     bool exact;
 };
 
@@ -43,7 +44,7 @@ bool watch_update(struct watch *watch, const struct slabscope *scope, double tim
 /* Forgets everything; the watch can be used again. */
 void watch_clear(struct watch *watch);
 
-/* A cache of which the source gave only the name. */
+/* A cache of which the source gave only the name, and perhaps its bytes. */
 static inline bool item_is_blank(const struct item *item)
 {
     return item->problem && !item->cache.total_objects;

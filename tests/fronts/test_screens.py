@@ -158,6 +158,14 @@ def open_conn(top):
     top.press("/", "conn", "Enter", "Enter")
 
 
+def follow_first_link(top, title, address):
+    """Enter moves to the next link, unless the line has one. Comes back afterwards."""
+    top.press(*["Enter"] * (1 if address in top.screen().splitlines()[2] else 2))
+    top.wait_for(f"^ {title} {address}")
+    top.press("BSpace")
+    top.wait_for("^ 1 Overview")
+
+
 @pytest.mark.parametrize("kind", ["pid", "core"])
 def test_from_a_cache_to_a_slab_to_an_object(server, tmp_path, kind):
     smashed = server.ask("smash")
@@ -175,12 +183,58 @@ def test_from_a_cache_to_a_slab_to_an_object(server, tmp_path, kind):
         top.wait_for(f"^ Slab {base}", "live")
         top.press("End", "Up", "Enter")
         top.wait_for("^ Object 0x", r"server\.c:\d+")
-        top.press("BSpace", "BSpace", "4")
-        top.wait_for("4 Users", "1,?000 ", r"server\.c:\d+")
+        top.press("Tab")
+        top.wait_for("^ Words of 0x", r"^ +\+8  6b6b6b6b6b6b6b6b")
+        top.press("BSpace", "BSpace", "2")
+        slab = re.search(r"^ +slab (0x\w+)", top.wait_for(r"^ +slab 0x"), re.M)[1]
+        follow_first_link(top, "Slab", slab)
+        top.press("4")
+        users = top.wait_for("4 Users", "1,?000 ", r"server\.c:\d+")
+        follow_first_link(top, "Object", re.search(r"example (0x\w+)", users)[1])
         top.press("5")
         top.wait_for("redzone", smashed)
+        follow_first_link(top, "Object", smashed)
         top.press("q")
         assert top.exit_status() == 0
+
+
+def test_a_process_is_checked_for_damage_on_request(server):
+    with terminal(SLABTOP, "--pid", server.pid, "-d", "0.1") as top:
+        top.wait_for(" conn$")
+        top.press("d")
+        top.wait_for("^No damage was found.$")
+        server.ask("smash")
+        top.press("d")
+        screen = top.wait_for("^1 cache is damaged", "X conn$")
+        assert screen.count(" X ") == 1
+        server.ask("grow")
+        top.wait_for(" 3010 ", "X conn$")
+
+
+def test_a_damaged_dump_is_marked_and_explained(server, tmp_path):
+    server.ask("smash")
+    with terminal(SLABTOP, "--core", any_core(server, tmp_path / "core")) as top:
+        top.wait_for("^1 cache is damaged", "X conn$")
+        top.press("e")
+        top.wait_for("^ Explanation", "redzone", "conn")
+        top.press("Escape")
+        top.wait_for("NAME$")
+
+
+def test_the_share_of_ram(tmp_path):
+    (tmp_path / "proc").mkdir()
+    (tmp_path / "proc/slabinfo").write_text(proc_text(ROWS))
+    (tmp_path / "proc/meminfo").write_text("MemTotal: 4194304 kB\nMemFree: 1024 kB\n"
+                                           "Slab: 1048576 kB\nSReclaimable: 786432 kB\n"
+                                           "SUnreclaim: 262144 kB\n")
+    with terminal(SLABTOP, "--file", tmp_path) as top:
+        top.wait_for(r"RAM .* 1\.0G / 4\.0G \(25\.0%\)", r"\(768M reclaimable, 256M not\)")
+
+
+def test_a_table_that_was_cut_short_keeps_its_totals(save):
+    table = run(SLABTOP, "-o", "--file", save(proc_text(random_rows(3, 40)))).stdout.splitlines()
+    again = run(SLABTOP, "-o", "--file", save("\n".join(table[:10]) + "\n", "cut"), status=None)
+    assert again.stdout.splitlines()[:5] == table[:5]
 
 
 def test_every_screen_survives_a_tiny_terminal(server):
