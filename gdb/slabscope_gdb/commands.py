@@ -48,6 +48,7 @@ class View(NamedTuple):
 
 
 VIEWS = [
+    View("explain", "", "Say what crashed, where memory is, and what looks wrong.", ("--limit",)),
     View("caches", "[REGEXP]", "List the caches, with their objects and memory."),
     View("aliases", "[REGEXP]", "Show which names are merged into one cache."),
     View("totals", "[REGEXP]", "Sum up all caches."),
@@ -62,6 +63,7 @@ VIEWS = [
     View("freelist", "ADDRESS", "Follow the freelist of the slab at an address."),
     View("decode", "ADDRESS", "Decode the mangled free pointer of the object at an address."),
     View("whatis", "ADDRESS...", "Name the cache, slab, object and state at an address."),
+    View("hexdump", "ADDRESS", "Show an object's words, each with what it points to."),
     View("track", "ADDRESS", "Show the stacks that allocated and freed an object."),
     View("validate", "[CACHE]", "Check redzones, poison, padding, freelists and counters."),
     View("objects", "[CACHE]", "List objects, or print them through their type.",
@@ -72,7 +74,14 @@ VIEWS = [
          ("--limit",)),
     View("leaks", "[CACHE]", "Find the live objects that nothing points to.",
          ("--suppressions", "--limit")),
+    View("retained", "[CACHE]", "Show who keeps how many bytes alive, as a tree.", ("--limit",)),
     View("memcg", "[CACHE]", "Count objects by cgroup (kernels only).", ("--limit",)),
+    View("memory", "", "Show slab against RAM, and large kmalloc blocks (kernels only)."),
+    View("dentries", "", "Group dentries by directory and name (kernels only).", ("--limit",)),
+    View("kernfs", "", "Group kernfs nodes by directory and name (kernels only).", ("--limit",)),
+    View("packets", "", "Group packets by device, protocol and port (kernels only).", ("--limit",)),
+    View("dying", "", "Show what pins removed cgroups (kernels only).", ("--limit",)),
+    View("log", "", "Print the kernel's log (kernels only)."),
 ]
 
 
@@ -108,10 +117,10 @@ class ViewCommand(gdb.Command):
         self.flags = {name: FLAGS[name] for name in (*view.flags, "--json")}
         self.operand = view.operand if "REGEXP" in view.operand else view.operand.strip("[].")
         spelled = {name: f"{name} {flag.shown}".strip() for name, flag in self.flags.items()}
-        self.usage = " ".join(["Usage: slab", view.command, view.operand,
+        self.usage = " ".join(["Usage: slab", view.command, *view.operand.split(),
                                *(f"[{words}]" for words in spelled.values())])
         self.__doc__ = "\n".join([
-            view.help, self.usage, "", OPERANDS[self.operand],
+            view.help, self.usage, "", *([OPERANDS[self.operand]] if self.operand else []),
             *(f"  {spelled[name]:<21}{flag.help}" for name, flag in self.flags.items())])
         super().__init__("slab " + view.command, gdb.COMMAND_DATA)
 
@@ -133,10 +142,11 @@ class ViewCommand(gdb.Command):
                 raise self.misuse(f"unknown option {word}")
             else:
                 operands.append(word)
-        if not operands and not self.view.operand.startswith("["):
+        if self.operand and not operands and not self.view.operand.startswith("["):
             raise self.misuse(f"{self.operand} is missing")
-        if len(operands) > 1 and self.operand != "ADDRESS":
-            raise self.misuse(f"{operands[1]} is one argument too many")
+        extra = operands[1:] if self.operand else operands
+        if extra and self.operand != "ADDRESS":
+            raise self.misuse(f"{extra[0]} is one argument too many")
         return operands, options
 
     def select(self, heap: target.Target, operand: str) -> List[Tuple[str, str]]:
@@ -203,7 +213,7 @@ class ViewCommand(gdb.Command):
         if self.operand == "ADDRESS" and not last.startswith("--"):
             return gdb.COMPLETE_EXPRESSION
         choices = [name for name in self.flags if last or not name.startswith("-")]
-        if word is not None and not last.startswith("-"):
+        if self.operand and word is not None and not last.startswith("-"):
             choices += completable_names()
         # GDB replaces only what follows the last hyphen of a name such as kmalloc-64.
         kept = len(last) - len(word or "")

@@ -20,6 +20,8 @@ TWINS = {
     "slab layout conn": ["--layout", "^conn$"],
     "slab lists conn": ["--lists", "^conn$"],
     "slab validate": ["-v"],
+    "slab explain": ["--explain"],
+    "slab retained": ["--retained"],
     "slab objects conn free": ["--objects=free", "^conn$"],
 }
 OTHERS = [
@@ -27,7 +29,7 @@ OTHERS = [
     "slab partial conn", "slab full conn", "slab sheaves conn", "slab freelist kept",
     "slab decode freed", "slab whatis kept->peer", "slab whatis kept freed", "slab track freed",
     "slab users conn", "slab refs kept", "slab leaks", "slab memcg", "slab caches --json",
-    "slab whatis &kept->peer[3] --json",
+    "slab whatis &kept->peer[3] --json", "slab hexdump kept", "slab log", "slab log conn",
     "slab objects conn --type 'struct conn' --members id",
     "slab objects conn --type 'struct conn' --where '$obj->id < 2' --members id",
     'p $slab_count("conn")', "p $slab_count(conn_cache)", 'p $slab_object("conn", 1 << 20)',
@@ -94,6 +96,13 @@ def test_owners(session):
     assert line_of("allocates") in said["slab users conn"]
     assert "workload.c" not in said["slab leaks"]
     assert "kernel" in said["slab memcg"]
+
+
+def test_hexdump_and_log(session):
+    dumped = slabinfo("--core", session.core, "--hexdump", session.truth["kept"]).stdout
+    assert dumped and session.said["slab hexdump kept"].startswith(dumped)
+    assert "kernel" in session.said["slab log"]
+    assert session.said["slab log conn"].endswith("too many\nUsage: slab log [--json]\n")
 
 
 def test_objects_are_cast_and_filtered(session):
