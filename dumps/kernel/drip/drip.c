@@ -4,6 +4,7 @@
  */
 #include <linux/module.h>
 #include <linux/proc_fs.h>
+#include <linux/sched.h>
 #include <linux/seq_file.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
@@ -122,7 +123,8 @@ static ssize_t drip_write(struct file *file, const char __user *text, size_t len
         if (strcmp(name, actions[i].name))
             continue;
         mutex_lock(&lock);
-        for (actions[i].done += count; count--; cond_resched())
+        /* Others get their turn between two actions, as they would between system calls. */
+        for (actions[i].done += count; count--; schedule())
             actions[i].act();
         mutex_unlock(&lock);
         return length;

@@ -4,7 +4,7 @@
  * freed and handed out again meanwhile; the recorder sees that, so the list is checked again after.
  */
 #include "answers/record/recording.h"
-#include "model/roots/graph.h"
+#include "model/infer/inference.h"
 
 static const struct ss_guarded *guarded_at(const struct ss_heap *heap, uint64_t address)
 {
@@ -106,9 +106,10 @@ static bool walk(const struct ss_recording *recording, struct ss_record_reading 
 static bool search(struct ss_record_reading *reading)
 {
     struct ss_heap *heap = reading->heap;
-    struct ss_graph *graph = ss_graph_create(heap);
+    const struct ss_inference *inference = ss_inference_of(heap, SS_EXTENT_NONE);
+    const struct ss_graph *graph = inference ? inference->graph : NULL;
 
-    reading->searched = graph && ss_graph_scan(graph);
+    reading->searched = graph;
     for (size_t i = 0; reading->searched && i < reading->list.count; i++) {
         struct ss_allocation *allocation = &reading->list.at[i];
         uint32_t node = ss_node_around(&graph->blocks, allocation->address | heap->host->tag_mask);
@@ -116,7 +117,6 @@ static bool search(struct ss_record_reading *reading)
         if (node != SS_NO_NODE && ss_mark_of(graph, node) <= SS_INDIRECT)
             allocation->marks |= SS_UNREFERENCED;
     }
-    ss_graph_destroy(graph);
     if (!reading->searched && !heap->log->cancelled)
         ss_note(heap->log, SS_NOTE_UNREADABLE, "references were not searched for: %s",
                 heap->log->error);
@@ -162,7 +162,8 @@ bool ss_find_live(struct ss_recording *recording, struct ss_record_reading *read
 
     /* Free objects that move between a slab and a CPU during one walk look live to it. */
     if (!walk(recording, reading) || (thorough && !walk(recording, reading)) ||
-        (thorough && reading->heap && !search(reading)))
+        (thorough && reading->heap && !ss_option_flag(recording->query, "quick", false) &&
+         !search(reading)))
         return false;
 
     struct ss_allocations before = reading->list;

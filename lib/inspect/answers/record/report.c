@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <limits.h>
 
+#include "answers/owners/typing.h"
 #include "answers/record/recording.h"
 
 enum {
@@ -80,6 +81,18 @@ static void add_tasks(json_t *user, struct ss_record_group *group)
                        "tasks", "cgroups", "in_interrupt", group->in_interrupt));
 }
 
+/* The type is the example's. A module on the stack is surer than one inferred from pointers. */
+static void add_typing(json_t *user, struct ss_inference *inference,
+                       const struct ss_record_group *group)
+{
+    ss_put_typing(user, inference,
+                  inference ? ss_node_around(&inference->graph->blocks,
+                                             group->example | inference->heap->host->tag_mask)
+                            : SS_NO_NODE);
+    if (json_is_string(group->module))
+        ss_put(user, "module", json_incref(group->module));
+}
+
 static json_t *describe_group(const struct ss_recording *recording, struct ss_record_group *group)
 {
     const struct ss_cache *cache = group->walked;
@@ -91,12 +104,12 @@ static json_t *describe_group(const struct ss_recording *recording, struct ss_re
     for (size_t i = 0; cache && i < cache->aliases.count; i++)
         ss_push(aliases, ss_json_text(cache->aliases.at[i]));
 
-    json_t *user = json_pack(
-        "{sO so so ss sb sI sI sI so sO sO sn sn sO}", "cache", group->cache, "cache_address",
-        ss_json_address(cache ? cache->address : 0), "aliases", aliases, "basis", "record",
-        "inferred", false, "objects", (json_int_t)group->objects, "bytes", (json_int_t)group->bytes,
-        "waste", (json_int_t)group->waste, "example", ss_json_address(group->example), "stack",
-        group->stack, "summary", group->summary, "type", "owner", "module", group->module);
+    json_t *user = json_pack("{sO so so ss sb sI sI sI so sO sO}", "cache", group->cache,
+                             "cache_address", ss_json_address(cache ? cache->address : 0),
+                             "aliases", aliases, "basis", "record", "inferred", false, "objects",
+                             (json_int_t)group->objects, "bytes", (json_int_t)group->bytes, "waste",
+                             (json_int_t)group->waste, "example", ss_json_address(group->example),
+                             "stack", group->stack, "summary", group->summary);
 
     add_tasks(user, group);
     ss_put(user, "age_seconds",
@@ -202,11 +215,19 @@ static json_t *describe_recording(const struct ss_recording *recording)
 bool ss_report_recording(struct ss_recording *recording, json_t *document)
 {
     struct ss_record_reading *reading = &recording->last;
+    struct ss_inference *inference = NULL;
+
+    if (reading->searched && reading->groups.count &&
+        !ss_try_inference(recording->query, SS_AT_ANY_SIZE, &inference))
+        return false;
+
     json_t *users = json_array();
 
     for (size_t i = 0; i < reading->groups.count; i++) {
-        json_t *user = describe_group(recording, ss_table_at(&reading->groups, i));
+        struct ss_record_group *group = ss_table_at(&reading->groups, i);
+        json_t *user = describe_group(recording, group);
 
+        add_typing(user, inference, group);
         recording->query->found |= ss_flag(user, "lost");
         ss_push(users, user);
     }
