@@ -20,7 +20,6 @@ TWINS = {
     "slab layout conn": ["--layout", "^conn$"],
     "slab lists conn": ["--lists", "^conn$"],
     "slab validate": ["-v"],
-    "slab explain": ["--explain"],
     "slab retained": ["--retained"],
     "slab objects conn free": ["--objects=free", "^conn$"],
 }
@@ -30,6 +29,7 @@ OTHERS = [
     "slab decode freed", "slab whatis kept->peer", "slab whatis kept freed", "slab track freed",
     "slab users conn", "slab refs kept", "slab leaks", "slab memcg", "slab caches --json",
     "slab whatis &kept->peer[3] --json", "slab hexdump kept", "slab log", "slab log conn",
+    "slab explain",
     "slab objects conn --type 'struct conn' --members id",
     "slab objects conn --type 'struct conn' --where '$obj->id < 2' --members id",
     'p $slab_count("conn")', "p $slab_count(conn_cache)", 'p $slab_object("conn", 1 << 20)',
@@ -96,6 +96,12 @@ def test_owners(session):
     assert line_of("allocates") in said["slab users conn"]
     assert "workload.c" not in said["slab leaks"]
     assert "kernel" in said["slab memcg"]
+
+
+def test_explain(session):
+    """The commands that it suggests next differ with the front."""
+    said, printed = session.said["slab explain"], slabinfo("--core", session.core, "--explain")
+    assert "Nothing stands out" in said and said.splitlines()[:4] == printed.stdout.splitlines()[:4]
 
 
 def test_hexdump_and_log(session):
