@@ -64,6 +64,15 @@ static bool is_pattern_here(const char *word)
     return found;
 }
 
+/* The word after "--diff OLD" is the new side whenever it is a plain file. */
+static bool is_new_side(const struct request *request, const char *word)
+{
+    struct stat status;
+
+    return request_value(request, "old") && !request->source.name && !stat(word, &status) &&
+           S_ISREG(status.st_mode);
+}
+
 static void take_path(struct request *request, const char *path)
 {
     struct source *source = &request->source;
@@ -106,7 +115,8 @@ void take_operands(struct request *request, int count, char **words)
         else if (paths > 1 && !request->source.debug_file && is_debug_file(word))
             request->source.debug_file = word;
         /* With two arguments, one has never been a pattern. */
-        else if ((count == 1 || request->source.name) && is_pattern_here(word))
+        else if ((count == 1 || request->source.name) && !is_new_side(request, word) &&
+                 is_pattern_here(word))
             take_pattern(request, word);
         else
             take_path(request, word);

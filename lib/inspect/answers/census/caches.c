@@ -165,11 +165,25 @@ static bool add_shares(struct ss_query *query, json_t *document)
     return true;
 }
 
+/* A list with exit status 0 must not hide that the same log tells of damage. */
+static bool point_to_findings(const struct ss_query *query)
+{
+    json_t *findings = NULL;
+    bool done = query->heap || query->json ||
+                ss_counters_report(query->scope->counters, SS_FINDINGS, SS_AT_HAND, &findings);
+
+    if (json_array_size(findings))
+        ss_note(query->log, SS_NOTE_INFO, "this source also reports damage; -v shows it");
+    json_decref(findings);
+    return done;
+}
+
 static bool build_caches(struct ss_query *query, json_t *document)
 {
     struct ss_listing listing;
 
-    if (!ss_build_listing(query, document) || !add_shares(query, document))
+    if (!ss_build_listing(query, document) || !add_shares(query, document) ||
+        !point_to_findings(query))
         return false;
     if (query->json || !query->scope->census->has_lists)
         return true;

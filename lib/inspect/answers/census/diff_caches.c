@@ -88,6 +88,9 @@ static void compare_rows(struct changes *changes, const struct ss_row *old,
             ss_push(changes->unknown, ss_json_text(row->cache.name));
         return;
     }
+    /* A count and an estimate differ with no change at all. */
+    if (old && now && old->cache.exact != now->cache.exact && before.bytes == after.bytes)
+        return;
     add_change(changes, row->cache.name, row->cache.size, &before, &after,
                old && old->cache.alias_count > row->cache.alias_count ? old : row);
 }

@@ -45,11 +45,19 @@ static const struct place {
     {"sys/kernel/slab/*/*_calls", SS_FOLDER_LOGS},
 };
 
+/* The path without its first folder; NULL if it has none. */
+static const char *below_top(const char *path)
+{
+    const char *slash = strchr(path, '/');
+
+    return slash ? slash + 1 : NULL;
+}
+
 /* A pattern may match from any folder of the path on. */
 static const struct place *find_place(const char *path)
 {
     for (const struct place *place = places; place < places + SS_COUNT(places); place++)
-        for (const char *tail = path; tail; tail = strchr(tail, '/'), tail += !!tail)
+        for (const char *tail = path; tail; tail = below_top(tail))
             if (!fnmatch(place->pattern, tail, FNM_PATHNAME))
                 return place;
     return NULL;
@@ -66,7 +74,7 @@ bool ss_rate_member(const char *path, struct ss_member *member)
     if (place)
         return true;
     /* What a user packed by hand may be called anything. */
-    for (const char *tail = path; strchr(tail, '/'); tail = strchr(tail, '/') + 1)
+    for (const char *tail = path; below_top(tail); tail = below_top(tail))
         for (size_t i = 0; i < SS_COUNT(of_a_system); i++)
             if (!strncmp(tail, of_a_system[i], strlen(of_a_system[i])) &&
                 (strcmp(of_a_system[i], "osw") || strncmp(tail, "osw/", 4)))

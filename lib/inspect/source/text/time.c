@@ -104,6 +104,25 @@ static const char *read_tail(const char *text, struct parts *parts)
     return strptime(word, "%Y", &parts->date);
 }
 
+/* strptime() takes most of the time of reading a journal if it is left to look for names. */
+static const char *read_name(const char *text, const char *names, int *index)
+{
+    static const char letters[] = "abcdefghijklmnopqrstuvwxyz";
+
+    for (*index = 0; *names && *text; names += 3, ++*index)
+        if ((*text | ' ') == *names && !strncasecmp(text, names, 3))
+            return text + 3 + strspn(text + 3, letters);
+    return NULL;
+}
+
+static const char *read_day(const char *text, const char *format, struct tm *date)
+{
+    if (format[1] != 'b')
+        return strptime(text, format, date);
+    text = read_name(text, "janfebmaraprmayjunjulaugsepoctnovdec", &date->tm_mon);
+    return text ? strptime(text, format + 2, date) : NULL;
+}
+
 static const char *read_clock(const char *text, size_t forms, struct parts *parts)
 {
     for (size_t i = 0; i < forms && ss_is_digit(*text); i++) {
@@ -124,7 +143,7 @@ static const char *read_date(const char *text, const char *format, bool has_week
     struct parts parts = {.date = {.tm_year = LEAP_YEAR},
                           .has_weekday = has_weekday,
                           .has_year = strpbrk(format, "Yy")};
-    const char *rest = strptime(text, format, &parts.date);
+    const char *rest = read_day(text, format, &parts.date);
 
     if (!rest || parts.date.tm_year < 70 || parts.date.tm_year > 300 ||
         (format[2] == '%' && rest - text != 8))
@@ -148,7 +167,7 @@ static const char *read_date(const char *text, const char *format, bool has_week
 
 static const char *read_any_date(const char *text, struct ss_time *time)
 {
-    const char *after_day = strptime(text, "%a", &(struct tm){0});
+    const char *after_day = read_name(text, "sunmontuewedthufrisat", &(int){0});
 
     if (after_day)
         text = after_day + strspn(after_day, " ,");

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "base/kernel_names.h"
 #include "source/text/reports/reader.h"
 
 #define NAME_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.$"
@@ -75,21 +76,16 @@ bool ss_ends_stack(const char *text)
 
 static bool is_allocator(const json_t *frame)
 {
-    static const char *const starts[] = {
-        "kmalloc",     "kzalloc",       "kcalloc",      "krealloc",    "kvmalloc",
-        "kmem_cache_", "kmemleak_",     "slab_alloc",   "slab_free",   "slab_post_",
-        "do_kmalloc",  "do_krealloc",   "alloc_debug_", "free_debug_", "free_to_partial_",
-        "set_track",   "create_object", "kfence_",      "kfree",       "kvfree",
-    };
+    /* Only kmemleak's own stacks start with these. */
+    static const char *const trackers[] = {"kmemleak_alloc", "create_object", "__create_object"};
     const char *name = json_string_value(frame);
 
-    if (!name || strstr(name, " [") || strstr(name, "_skb"))
+    if (!name || strstr(name, " ["))
         return false;
-    name += strspn(name, "._");
-    for (size_t i = 0; i < SS_COUNT(starts); i++)
-        if (ss_starts(name, starts[i]))
-            return !ss_starts(name, "kmalloc_reserve") && !ss_starts(name, "kmem_cache_create");
-    return false;
+    for (size_t i = 0; i < SS_COUNT(trackers); i++)
+        if (ss_starts(name, trackers[i]))
+            return true;
+    return ss_is_allocator_function(name);
 }
 
 void ss_trim_stack(json_t *stack, json_t *caller)
@@ -98,14 +94,18 @@ void ss_trim_stack(json_t *stack, json_t *caller)
 
     while (caller && first < count && !json_equal(json_array_get(stack, first), caller))
         first++;
+    bool lacks_caller = caller && first == count;
+
     if (first == count)
         first = 0;
     while (first < count && is_allocator(json_array_get(stack, first)))
         first++;
+    /* After a tail call the stack starts one frame beyond the caller. */
+    lacks_caller &= !first;
     if (first == count && count && !caller)
         first--;
     while (first--)
         json_array_remove(stack, 0);
-    if (caller && !json_array_size(stack))
-        ss_push(stack, json_incref(caller));
+    if (caller && (lacks_caller || !json_array_size(stack)))
+        ss_push_front(stack, json_incref(caller));
 }

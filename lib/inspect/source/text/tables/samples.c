@@ -7,7 +7,8 @@
 enum {
     FEW_ROWS = 20,    /* fewer were picked by grep or head, and are unlikely to hold twins */
     SURE_REPEATS = 4, /* in a row */
-    MAX_PAUSE = 2,    /* seconds between the rows of one sample */
+    VMSTAT_NAME = 24,
+    MAX_PAUSE = 2, /* seconds between the rows of one sample */
 };
 
 struct name {
@@ -175,6 +176,9 @@ static bool place_row(struct ss_sampler *sampler, const struct ss_form *form,
         *skip = earlier != SIZE_MAX;
         return true;
     }
+    /* vmstat cuts long names, so that neighbours look alike. */
+    if (form == &ss_vmstat_form && earlier != SIZE_MAX && strlen(parsed->name) == VMSTAT_NAME)
+        return true;
     size_t keep = judge_repeat(sampler, earlier, signed_);
 
     return keep == SIZE_MAX || start(sampler, keep, form, line);
