@@ -1,7 +1,7 @@
 """Each kind of text that --file takes, and a snapshot with stacks, for each view."""
 import json
 
-from support import SLABTOP, run, slabinfo_json
+from support import SLABTOP, run, slabinfo, slabinfo_json
 from support.counters import ROWS, proc_text, write_tree
 
 
@@ -18,6 +18,13 @@ def make(seeds, fixtures):
              run(SLABTOP, "-o", "--file", "-", input=text).stdout.encode(),
              f"Mon Jan  5 10:00:00 PM UTC 2026\n{text}2026-01-06T10:00:00+01:00\n{text}".encode(),
              f"23:59:00 {ROWS[0]}00:01:00 {ROWS[0]}1767607200 {ROWS[1]}".encode()]
+    others = [slabinfo("-", view, input=text).stdout for view in ("-X", "-r", "--prometheus")] + [
+        "02/03/26 10:00\nCache Num Total Size Pages\npear 1 64 64 64\n" * 2,
+        "CACHE OBJSIZE ALLOCATED\nffff8880aa000000 64 1 64 1 4k pear\n",
+        "Dec 31 10:00:00 box slabs[7]: 64 1 1% 0.06K 1 64 4.0Ki pear\n",
+        "> pear 1 64 64 64 1 : tunables 0\n> 0 0 : slabdata 1 1 0\n"]
+    for number, form in enumerate(others):
+        (seeds / f"other-{number}").write_bytes(bytes([0x80 | number]) + form.encode())
     for number, form in enumerate(forms):
         for choice in range(30):
             both_ways = 0 if choice % 3 else 0x80
