@@ -8,6 +8,7 @@ from .images import Kernel
 from .initramfs import pack, with_libraries
 from .oops import oops
 from .paging import hashed, sv39, sv48
+from .reports import reports
 from .scenes import staged
 from .server import CHURN_DUMPS, server, server_tracked
 from .server_quince import server_quince
@@ -159,7 +160,7 @@ DUMPS: dict[str, Recipe] = {
     **dict.fromkeys(["server-tracked", "server-tracked-leaks"], server_tracked),
     **dict.fromkeys(["server-quince", "server-quince-oops"], server_quince),
     **{recipe.__name__: recipe for recipe in (kfence, tags, sweep, bare, big, tenth, oops)},
-    **{recipe.__name__: recipe for recipe in (hashed, sv39, sv48)},
+    **{recipe.__name__: recipe for recipe in (reports, hashed, sv39, sv48)},
 }
 
 # What a recipe's dumps are made from, where that is not the test module and its scenes.
