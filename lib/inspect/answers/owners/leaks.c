@@ -6,6 +6,7 @@
 
 enum {
     MAX_DEPTH = 64,
+    FEW_OBJECTS = 1 << 20,
 };
 
 struct search {
@@ -149,8 +150,11 @@ static bool find_leaks(struct search *search)
     search->evidence.heap = heap;
     if (!any_lost(search->graph))
         return true;
-    /* A kernel's leaks are known by what they point to, which may lie anywhere. */
-    if (!ss_infer(search->inference, heap->host->is_kernel ? SS_EXTENT_ALL : SS_EXTENT_LOST) ||
+
+    /* Leaks are known by what they point to. A program's types tell that without its whole heap. */
+    bool whole = heap->host->is_kernel || search->graph->blocks.nodes < FEW_OBJECTS;
+
+    if (!ss_infer(search->inference, whole ? SS_EXTENT_ALL : SS_EXTENT_LOST) ||
         !ss_evidence_init(&search->evidence, heap, SS_PART_ALLOC_TRACK, &search->graph->blocks,
                           search->inference))
         return false;
