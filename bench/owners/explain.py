@@ -51,17 +51,18 @@ def measure(command: Words) -> Run:
 
 
 def compare(title: str, source: Words, leaked: int, rounds: int, prefix: Words = ()) -> None:
-    runs = [[measure([*prefix, SLABINFO, *source, "--json", view])
-             for view in ("--leaks", "--explain")] for _ in range(rounds)]
-    leaks, explain = (min(column, key=lambda run: run.wall) for column in zip(*runs))
+    views = (["--leaks", "--quick"], ["--leaks"], ["--explain"])
+    runs = [[measure([*prefix, SLABINFO, *source, "--json", *view]) for view in views]
+            for _ in range(rounds)]
+    bare, leaks, explain = (min(column, key=lambda run: run.wall) for column in zip(*runs))
     counts = [max((item["objects"] for item in items), default=0) for items in (
-        leaks.document["leaks"],
+        bare.document["leaks"], leaks.document["leaks"],
         [s for s in explain.document["explain"]["suspects"] if s["kind"] == "leak"])]
     if not all(0.99 * leaked <= count <= leaked for count in counts):
         sys.exit(f"{title}: {leaked} objects were leaked, but the answers say {counts}")
     live = sum(cache["live_objects"] for cache in explain.document["caches"])
-    print(f"{title:34} {live:10,} {leaks.wall:7.2f} {explain.wall:9.2f} "
-          f"{explain.wall / leaks.wall:6.2f} {explain.cpu / leaks.cpu:9.2f} "
+    print(f"{title:24} {live:10,} {explain.wall:7.2f} {explain.cpu:7.2f} "
+          f"{explain.wall / leaks.wall:9.2f} {explain.wall / bare.wall:15.2f} "
           f"{explain.private >> 20:5} {explain.private / live:12.0f}", flush=True)
 
 
@@ -101,8 +102,8 @@ def main() -> None:
     parser.add_argument("--objects", type=int, default=15_000_000, help="in the process")
     parser.add_argument("--kernel", default="6.12", help="whose types are scored")
     args = parser.parse_args()
-    print(f"{'':34} {'objects':>10} {'--leaks':>7} {'--explain':>9} {'ratio':>6} {'CPU ratio':>9} "
-          f"{'MiB':>5} {'B an object':>12}")
+    print(f"{'--explain on':24} {'objects':>10} {'seconds':>7} {'of CPU':>7} {'/ --leaks':>9} "
+          f"{'/ with --quick':>15} {'MiB':>5} {'B an object':>12}")
     if "server" in args.parts:
         race_server(args.rounds)
     if "process" in args.parts:

@@ -106,4 +106,4 @@ def test_a_finding_names_the_dangling_pointer(open_shop):
         text = slabinfo(*shop.source, "-v", status=1).stdout
     assert (finding["object"], finding["type"]) == (shop.till, "struct till")
     assert (finding["member"], finding["owner"]) == ("till.takings", "shop.last_till")
-    assert "shop.last_till [shop] still points to it" in text
+    assert "shop.last_till still points to it" in text

@@ -145,22 +145,25 @@ static void add_accumulation(struct ss_inquiry *inquiry, const json_t *branch, c
     json_t *suspect = ss_suspect(inquiry, "accumulation", branch, objects, bytes);
     const char *owner = ss_string(branch, "owner"), *holder = ss_string(top, "name");
     const json_t *below = json_array_get(json_object_get(branch, "children"), 0);
-    bool global = !strcmp(ss_string(top, "kind"), "global"),
-         says_all = global && !strncmp(owner, holder, strlen(holder));
+    bool global = !strcmp(ss_string(top, "kind"), "global");
 
-    ss_summary(suspect, "%s%s%s%s holds %s %s.", says_all ? owner : holder,
-               says_all || !strchr(owner, '.') ? "" : ", through ",
-               says_all || !strchr(owner, '.') ? "" : owner,
-               says_all || !strchr(owner, '.') ? "" : ",", SS_MANY(objects), SS_WHAT(branch));
+    if (global && !strncmp(owner, holder, strlen(holder)))
+        ss_summary(suspect, "%.*s holds %s %s.",
+                   (int)(strstr(owner, " -> ...") ? strstr(owner, " -> ...") - owner : INT32_MAX),
+                   owner, SS_MANY(objects), SS_WHAT(branch));
+    else if (strchr(owner, '.'))
+        ss_summary(suspect, "%s holds %s %s, through %s.", holder, SS_MANY(objects),
+                   SS_WHAT(branch), owner);
+    else
+        ss_summary(suspect, "%s holds %s %s.", holder, SS_MANY(objects), SS_WHAT(branch));
     if (!*owner || !global)
         ss_put(suspect, "owner",
                ss_json_format("%s%s%s", holder, strchr(owner, '.') ? ": " : "",
                               strchr(owner, '.') ? owner : ""));
-    ss_evidence(
-        suspect,
-        "that is %lld%% of %s; they are reachable, so this is a fault only if it keeps growing",
-        100 * ss_number(branch, "unreclaimable") / SS_MAX(inquiry->unreclaimable, 1LL),
-        inquiry->is_process ? "the heap" : "unreclaimable slab");
+    ss_evidence(suspect,
+                "that is %lld%% of %s; they are reachable, so a fault only if they keep growing",
+                100 * ss_number(branch, "unreclaimable") / SS_MAX(inquiry->unreclaimable, 1LL),
+                inquiry->is_process ? "the heap" : "unreclaimable slab");
     if (2 * ss_number(below, "retained") > bytes)
         ss_evidence(suspect, "most of it is %s %s that they hold",
                     SS_MANY(ss_number(below, "objects")), SS_WHAT(below));

@@ -93,7 +93,7 @@ static bool add_leak(struct search *search, const struct ss_object *object, uint
 
     struct ss_group *group = ss_groups_add(direct ? &search->direct : &search->indirect, object);
 
-    if (group && search->inference->facts[node].held == SS_LOST)
+    if (group && search->tops && search->inference->facts[node].held == SS_LOST)
         group->retained += ss_object_size(object) + search->tops[node];
     return group;
 }
@@ -150,6 +150,10 @@ static bool find_leaks(struct search *search)
     search->evidence.heap = heap;
     if (!any_lost(search->graph))
         return true;
+    if (ss_option_flag(search->query, "quick", false))
+        return ss_evidence_init(&search->evidence, heap, SS_PART_ALLOC_TRACK,
+                                &search->graph->blocks, NULL) &&
+               each_lost(search, add_leak);
 
     /* Leaks are known by what they point to. A program's types tell that without its whole heap. */
     bool whole = heap->host->is_kernel || search->graph->blocks.nodes < FEW_OBJECTS;

@@ -64,8 +64,8 @@ static void describe_place(struct ss_inference *inference, const struct ss_keepe
     else
         name = json_string(ss_root_phrase(root->kind));
     ss_merge(item,
-             json_pack("{ss so so*}", "kind", global ? "global" : ss_root_name(root->kind), "name",
-                       name, "module", place->module ? ss_json_text(place->module) : NULL));
+             json_pack("{ss so so}", "kind", global ? "global" : ss_root_name(root->kind), "name",
+                       name, "module", ss_json_module(inference->heap->host, place->module)));
 }
 
 static json_t *describe(struct ss_inference *inference, const struct ss_branch *branch)

@@ -66,6 +66,14 @@ static json_t *text_or_null(const char *text)
     return text && *text ? ss_json_text(text) : json_null();
 }
 
+/* A program is no module of itself, as vmlinux is none of the kernel. */
+json_t *ss_json_module(const struct ss_host *host, const char *module)
+{
+    return text_or_null(
+        module && !host->is_kernel && host->identity && !strcmp(module, host->identity) ? NULL
+                                                                                        : module);
+}
+
 json_t *ss_json_type(struct ss_inference *inference, const struct ss_facts *facts)
 {
     char label[SS_MAX_LABEL] = "";
@@ -89,7 +97,7 @@ void ss_put_typing(json_t *into, struct ss_inference *inference, uint32_t node)
     ss_owner_of(inference, node, owner);
     ss_merge(into, json_pack("{so ss? so so}", "type", ss_json_type(inference, facts), "type_basis",
                              bases[facts->how].key, "owner", text_or_null(owner), "module",
-                             text_or_null(ss_module_of(inference, node))));
+                             ss_json_module(inference->heap->host, ss_module_of(inference, node))));
 }
 
 json_t *ss_json_member(struct ss_inference *inference, const struct ss_facts *facts,
@@ -125,7 +133,7 @@ void ss_put_variable(json_t *into, struct ss_inference *inference, uint64_t addr
     struct ss_facts facts = ss_facts_outside(inference, symbol.address);
 
     ss_put_pointer(into, inference, &facts, address - symbol.address);
-    ss_put(into, "module", text_or_null(symbol.module));
+    ss_put(into, "module", ss_json_module(inference->heap->host, symbol.module));
 }
 
 static json_t *object_target(struct ss_inference *inference, const struct ss_spot *spot)
@@ -179,7 +187,7 @@ static json_t *outside_target(struct ss_inference *inference, uint64_t value)
 
     json_t *target =
         json_pack("{so* so so}", "symbol", ss_json_symbol(host, value), "type",
-                  ss_json_type(inference, &facts), "module", text_or_null(symbol.module));
+                  ss_json_type(inference, &facts), "module", ss_json_module(host, symbol.module));
 
     /* A string literal has no symbol of its own. */
     if (is_text(text) && symbol.address != value)

@@ -30,6 +30,7 @@ void ss_take_back_notes(struct ss_log *log, struct ss_notes_mark mark);
 
 /* Sets "type", "type_basis", "owner" and "module". All are null without an inference or a node. */
 void ss_put_typing(json_t *into, struct ss_inference *inference, uint32_t node);
+json_t *ss_json_module(const struct ss_host *host, const char *module);
 json_t *ss_json_type(struct ss_inference *inference, const struct ss_facts *facts);
 /* "pear_dev.last_conn", or null. */
 json_t *ss_json_member(struct ss_inference *inference, const struct ss_facts *facts,

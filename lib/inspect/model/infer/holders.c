@@ -14,7 +14,8 @@
 
 enum {
     CHUNK = 512,
-    INSIDE = 8, /* a pointer this far into an object is more than a tagged one to it */
+    MOST_MISSES = 32, /* so many pairs that are no list_head make an array: each costs a read */
+    INSIDE = 8,       /* a pointer this far into an object is more than a tagged one to it */
 };
 
 static bool is_free_to_claim(const struct ss_search *search, uint32_t node)
@@ -226,7 +227,7 @@ void ss_claim_words(struct ss_search *search, struct ss_holder *holder, uint64_t
 {
     struct ss_inference *inference = search->inference;
     uint64_t tag = inference->heap->host->tag_mask;
-    size_t ring_end = 0;
+    size_t ring_end = 0, misses = 0;
     struct ss_spot target;
 
     for (size_t i = 0; i < count; i++, address += 8) {
@@ -238,9 +239,12 @@ void ss_claim_words(struct ss_search *search, struct ss_holder *holder, uint64_t
         }
         if (target.node == holder->spot.node)
             continue;
-        if (i + 1 < count && words[i + 1] >> 48 == words[i] >> 48 &&
-            try_ring(search, holder, address, &target, words[i + 1]))
-            ring_end = i + 2;
+        if (i + 1 < count && words[i + 1] >> 48 == words[i] >> 48 && misses < MOST_MISSES) {
+            bool ring = try_ring(search, holder, address, &target, words[i + 1]);
+
+            ring_end = ring ? i + 2 : ring_end;
+            misses = ring || target.offset ? 0 : misses + 1;
+        }
         if (holder->named && !holder->lenient && !target.offset)
             prefer_plain_variable(search, holder, address, target.node);
         if (!is_free_to_claim(search, target.node))

@@ -42,10 +42,11 @@ struct ss_facts {
     uint32_t type : 21, how : 3, held : 3;
     uint32_t array : 1;
     uint32_t linked : 1; /* one of a list or tree, whose head the holder has */
-    uint32_t deferred : 1, reviewed : 1;
-    uint32_t holder; /* a node, or an index in `places` */
-    uint32_t via;    /* the offset of the holder's word, or SS_NO_MEMBER */
-    uint16_t entry;  /* the offset that this word points at */
+    uint32_t deferred : 1;
+    uint32_t shapeless : 1; /* no later round could tell more from its shape */
+    uint32_t holder;        /* a node, or an index in `places` */
+    uint32_t via;           /* the offset of the holder's word, or SS_NO_MEMBER */
+    uint16_t entry;         /* the offset that this word points at */
     uint16_t inner;
 };
 
@@ -102,7 +103,7 @@ struct ss_inference {
         const uint8_t *bytes;
         uint8_t *buffer;
     } lines[SS_READER_LINES];
-    const struct ss_block *last_block;
+    const struct ss_block *last_blocks[2]; /* of an object, and of its holder */
 };
 
 /*

@@ -101,7 +101,9 @@ size_t ss_type_by_peers(struct ss_inference *inference)
             const struct ss_facts *facts = &inference->facts[node];
 
             if (!ss_is_wanted(inference, node) || facts->how == SS_BY_NAME ||
-                ss_is_typed(facts) != voting)
+                ss_is_typed(facts) != voting ||
+                (facts->held == SS_HELD_BY_OBJECT && !facts->linked &&
+                 !inference->facts[facts->holder].how))
                 continue;
 
             struct ss_spot spot = ss_spot_of(inference, node);

@@ -386,8 +386,7 @@ size_t ss_review_types(struct ss_inference *inference)
     for (uint32_t node = 0; node < nodes && !inference->failed; node++) {
         struct ss_facts *facts = &inference->facts[node];
 
-        if (facts->how != SS_BY_POINTER || facts->array || facts->reviewed ||
-            !ss_is_wanted(inference, node))
+        if (facts->how != SS_BY_POINTER || facts->array || !ss_is_wanted(inference, node))
             continue;
 
         struct ss_spot spot = ss_spot_of(inference, node);
@@ -404,8 +403,7 @@ size_t ss_review_types(struct ss_inference *inference)
                                        .linked = facts->linked,
                                        .holder = facts->holder,
                                        .via = facts->via,
-                                       .entry = facts->entry,
-                                       .reviewed = true};
+                                       .entry = facts->entry};
             dropped++;
         }
     }

@@ -39,18 +39,32 @@ size_t ss_fetch_words(struct ss_inference *inference, uint64_t address, uint64_t
     return done;
 }
 
+static bool has_node(const struct ss_blocks *blocks, const struct ss_block *block, uint32_t node)
+{
+    return block && block < blocks->at + blocks->count && node >= block->node &&
+           node < block[1].node;
+}
+
+static const struct ss_block *block_of(struct ss_inference *inference, uint32_t node)
+{
+    const struct ss_blocks *blocks = &inference->graph->blocks;
+    const struct ss_block **last = inference->last_blocks, *block = last[0];
+
+    if (has_node(blocks, block, node))
+        return block;
+    if (block && has_node(blocks, block + 1, node))
+        return ++last[0];
+    block = last[1] && has_node(blocks, last[1] + 1, node) ? last[1] + 1
+            : has_node(blocks, last[1], node)              ? last[1]
+                                                           : ss_block_of(blocks, node);
+    last[1] = last[0];
+    return last[0] = block;
+}
+
 struct ss_spot ss_spot_of(struct ss_inference *inference, uint32_t node)
 {
     const struct ss_blocks *blocks = &inference->graph->blocks;
-    const struct ss_block *block = inference->last_block;
-
-    if (block && node >= block[1].node)
-        block++;
-    if (!block || block == blocks->at + blocks->count || node < block->node ||
-        node >= block[1].node)
-        block = ss_block_of(blocks, node);
-    inference->last_block = block;
-
+    const struct ss_block *block = block_of(inference, node);
     const struct ss_grid *grid = &blocks->grids[block->grid];
 
     return (struct ss_spot){

@@ -11,6 +11,7 @@
 enum {
     MAX_CLUSTERS = 1 << 17,
     MAX_JUDGED = 2000, /* in one round, the largest first */
+    LARGE_CLUSTER = 32 << 20,
     MAX_HINTS = 8,
     ENOUGH = 90,
     MARGIN = 40,
@@ -74,12 +75,17 @@ static uint64_t pattern_of(const struct ss_picture *picture)
 static struct cluster *cluster_of(struct trial *trial, struct ss_table *clusters, uint32_t node)
 {
     struct ss_inference *inference = trial->inference;
-    const struct ss_facts *facts = &inference->facts[node];
+    struct ss_facts *facts = &inference->facts[node];
     struct ss_spot spot = ss_spot_of(inference, node);
     struct ss_bin bin = ss_bin_of(inference, &spot);
 
     if (!ss_take_picture(inference, &spot, bin.high, &trial->picture))
         return NULL;
+    /* Numbers alone fit too many types. */
+    if (!trial->picture.addresses && !facts->how && !bin.named_count) {
+        facts->shapeless = true;
+        return NULL;
+    }
 
     uint64_t place = ss_hash(
         ss_hash(ss_collection_of(inference, facts).key, (uint64_t)facts->type << 16 | facts->inner),
@@ -252,8 +258,6 @@ static uint32_t judge(struct trial *trial, const struct cluster *cluster)
     trial->best_score = trial->next_score = INT32_MIN / 2;
     if (!ss_take_picture(inference, &spot, trial->bin.high, &trial->picture))
         return 0;
-    if (!trial->picture.addresses && !trial->facts.how && !trial->bin.named_count)
-        return 0;
     ss_find_rings(inference, &trial->picture);
     for (size_t i = 0; i < trial->picture.count; i++)
         if (cluster->numbers[i / 64] >> i % 64 & 1 && trial->picture.at[i].kind == SS_SIGHT_ZERO)
@@ -314,7 +318,10 @@ size_t ss_type_by_shape(struct ss_inference *inference, bool only_clear)
         return 0;
     trial->inference = inference;
     for (uint32_t node = 0; node < nodes && inference->catalog->by_size.count; node++) {
-        if (!ss_is_wanted(inference, node) || ss_is_typed(&inference->facts[node]))
+        const struct ss_facts *facts = &inference->facts[node];
+
+        if (!ss_is_wanted(inference, node) || ss_is_typed(facts) ||
+            (facts->shapeless && !facts->how))
             continue;
         if (!ss_goes_on(inference, "comparing objects", node, nodes))
             break;
@@ -328,8 +335,10 @@ size_t ss_type_by_shape(struct ss_inference *inference, bool only_clear)
     judge_clusters(trial, &clusters, only_clear);
     ss_vec_each(member, &members) {
         const struct cluster *cluster = ss_table_at(&clusters, member->cluster);
-        const struct ss_facts *facts = &inference->facts[member->node];
+        struct ss_facts *facts = &inference->facts[member->node];
 
+        /* A large cluster is not worth reading again and again. */
+        facts->shapeless = !only_clear && cluster->bytes > LARGE_CLUSTER;
         if (cluster->record)
             ss_give_type(inference, member->node, cluster->record,
                          facts->type == cluster->record ? SS_BY_POINTER : SS_BY_SHAPE, false);
