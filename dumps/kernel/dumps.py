@@ -2,6 +2,7 @@
 import inspect
 import json
 import os
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -35,7 +36,9 @@ class Dump:
 
     @cached_property
     def truth(self) -> Any:
-        return json.loads((self.folder / f"{self.name}.truth.json").read_text())
+        """The kernel pads addresses with zeros, which shows where they are small numbers."""
+        text = (self.folder / f"{self.name}.truth.json").read_text()
+        return json.loads(re.sub(r'"0x0+(?=[0-9a-f]+")', '"0x', text))
 
 
 def _link_as_latest(kernel: Kernel, folder: Path) -> None:
