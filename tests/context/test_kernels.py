@@ -11,7 +11,8 @@ from support import SLABINFO, run, slabinfo, slabinfo_json
 from support.cores import PT_LOAD, Core
 from support.guests import case, guest_with_product, source
 
-KERNELS = [case("6.12"), *(case(name, in_ci=False) for name in ("5.10", "6.1", "7.3", "6.1-arm64"))]
+KERNELS = [case("6.12"), *(case(name, in_ci=False)
+                           for name in ("5.10", "6.1", "7.3", "6.1-arm64", "6.12-s390x"))]
 # Here a page no longer pins its cgroup.
 RELEASES = ("7.3",)
 
@@ -46,7 +47,9 @@ def test_dying_cgroups_name_the_files_that_pin_them(kernel):
     assert {cgroup["path"] for cgroup in group["cgroups"]} == removed
     assert (group["pinned_by"], group["pattern"]) == ("page cache", "/job*")
     assert (group["directory"], group["file_system"]) == ("/owned/job*", "tmpfs")
-    assert group["pinned_bytes"] == len(removed) * 4096
+    # The kernel holds one reference for each page. Before Linux 5.13 its own pages count too.
+    pages = sum(cgroup["references"] for cgroup in group["cgroups"])
+    assert group["pinned_bytes"] == pages * 4096 and pages >= len(removed)
 
 
 @pytest.mark.parametrize("kernel", [case("6.12"), case("6.12-s390x"), case("6.12-ppc64le")])

@@ -34,7 +34,7 @@ static const struct ss_layout_row rows[] = {
     {"dentry", "d_inode", INTO(inode)},
     {"dentry", "d_sb", INTO(super)},
     {"dentry", "d_lockref.count", INTO(count), true},
-    /* In a named union from Linux 3.19 to 7.0. */
+    /* In a named union from Linux 3.19 on, and no longer in 7.3. */
     {"dentry", "d_u.d_alias|d_alias", INTO(alias), true},
     {"super_block", "s_root", INTO(super_root)},
     {"super_block", "s_type", INTO(super_type)},
