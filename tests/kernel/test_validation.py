@@ -56,7 +56,7 @@ def functions_in(track):
 
 def visible_faults(kernel, name):
     if name == "debug-faults":
-        return BYTE_FAULTS + ["kmalloc_redzone"] * (kernel not in ("5.10", "6.1", "6.1-arm64"))
+        return BYTE_FAULTS + ["kmalloc_redzone"] * (kernel.split("-")[0] not in ("5.10", "6.1"))
     # Linux 5.10 paints nothing unless it was booted with slub_debug.
     return STRUCTURE_FAULTS + BYTE_FAULTS * (kernel != "5.10")
 
