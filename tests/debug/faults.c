@@ -8,6 +8,7 @@
 #define FRAME __attribute__((noinline))
 #define ROUNDS 1000000
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): the bugs are the point */
 static char *volatile sink;
 
 static FRAME char *make(size_t size)
@@ -23,12 +24,12 @@ static FRAME void drop(char *block)
 
 static FRAME char peek(const volatile char *at)
 {
-    return *at; /* NOLINT(clang-analyzer-unix.Malloc) */
+    return *at;
 }
 
 static FRAME void poke(volatile char *at)
 {
-    *at = 1; /* NOLINT(clang-analyzer-unix.Malloc) */
+    *at = 1;
 }
 
 static void read_at(long offset)
@@ -92,7 +93,7 @@ static void free_twice(void)
     char *block = make(64);
 
     drop(block);
-    drop(block); /* NOLINT(clang-analyzer-unix.Malloc) */
+    drop(block);
 }
 
 static void free_interior(void)
@@ -133,6 +134,8 @@ static void wait_for_reader(void)
     dprintf(STDOUT_FILENO, "%p %p\n", (void *)live, (void *)freed);
     CHECK(read(STDIN_FILENO, live, 1) >= 0);
 }
+
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 static struct sigaction before;
 static sigjmp_buf recovery;

@@ -64,7 +64,8 @@ def test_a_cache_name_that_matches_nothing():
 
 
 def test_a_cache_that_the_program_creates_later():
-    creator = compile_program(SOURCE / "tests/debug/misuse.c", flags=["-O2", "-fomit-frame-pointer"])
+    creator = compile_program(SOURCE / "tests/debug/misuse.c",
+                              flags=["-O2", "-fomit-frame-pointer"])
     assert slabrun("-d", "Z,conn", creator, "one_pair") == ""
     assert "is named 'con'" in slabrun("-d", "Z,con", creator, "one_pair")
     assert "is named" not in slabrun("-d", "ZPU,conn", "--children", "timeout", "99", creator,
@@ -137,7 +138,8 @@ def test_a_set_user_id_program(tmp_path):
 
 
 @pytest.mark.parametrize("bug, finding", [
-    ("overflow_kept", "redzone-right in kmalloc-16"), ("write_after_free", "poison in kmalloc-208")])
+    ("overflow_kept", "redzone-right in kmalloc-16"),
+    ("write_after_free", "poison in kmalloc-208")])
 def test_guard_bytes_are_checked_at_exit(bug, finding):
     assert slabrun("-d", "FZPU", "--leaks", program(), bug, status=1).startswith(finding)
 
@@ -149,5 +151,5 @@ def test_large_blocks_are_in_lists_totals_and_slabtop():
         assert (large["live_objects"], large["bytes"]) == (30, held)
         assert "kmalloc-large" in slabinfo("--pid", target.pid).stdout
         assert str(held) in slabinfo("--pid", target.pid, "-T", "-B").stdout
-        assert re.search(r"^ +30 +30 .* kmalloc-large", run(SLABTOP, "-o", "--pid", target.pid).stdout,
-                         re.M)
+        screen = run(SLABTOP, "-o", "--pid", target.pid).stdout
+        assert re.search(r"^ +30 +30 .* kmalloc-large", screen, re.M)

@@ -8,7 +8,7 @@
  */
 #include "corpus.h"
 
-static volatile long seen;
+static volatile char seen;
 
 static void scenario(bool faulty)
 {

@@ -7,7 +7,7 @@
 #include "../settings.h"
 #include "pattern.h"
 
-#define OBJECT_BYTES (2UL << 20) /* in all the pages for objects */
+#define OBJECT_BYTES (1UL << 20) /* in all the pages for objects */
 #define MAX_SLOTS (OBJECT_BYTES / PAGE_SIZE)
 #define MAX_LISTED 10
 
