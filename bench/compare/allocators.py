@@ -98,7 +98,7 @@ def main() -> None:
             print_row(panel.title if step == panel.steps[0] else "", f"{panel.across}: {step}",
                       *(f"{value:.2f}" if value < 10 else f"{value:.0f}" for value in row))
     if not options.no_programs:
-        rivals = {name.upper(): KMEM | {"SLAB_ALLOCATOR": name} for name in ALLOCATORS}
+        rivals = {name.upper(): KMEM | {"SLAB_ALLOCATOR": name} for name in ALLOCATORS[1:]}
         report_beside_glibc(real_programs(), rivals, options)
     plot(taken, options.plot)
     print(f"\nThe plot is {options.plot}")

@@ -1,11 +1,12 @@
 """slabrun --guard: bad reads are stopped at the instruction, and nothing else changes."""
 import re
+import shutil
 import signal
 from pathlib import Path
 
 import pytest
 
-from support import SLABRUN, SOURCE, cache_named, compile_program, run, slabinfo_json
+from support import SLABRUN, SOURCE, STAGE, cache_named, compile_program, need, run, slabinfo_json
 from support.allocator import KEEP_CALLS, assert_clean
 from support.processes import started
 from support.reports import core_of_run, headlines, no_core, stack
@@ -106,6 +107,21 @@ def test_the_core_tells_the_same_story(scenario, kind, text, offset, tmp_path):
     assert finding["object"] == re.search(r"object (\w+),", report)[1]
     assert finding["reported"]["at"]["stack"][0].startswith("peek")
     assert finding["alloc"]["stack"][0].startswith("make")
+
+
+def test_a_core_needs_no_debug_info_for_that(tmp_path):
+    library = shutil.copy(STAGE / "lib/libkmem.so.0", tmp_path)
+    run(need("strip"), library)
+    (tmp_path / "run").mkdir()
+    report, core = core_of_run(SLABRUN, "--guard=1", program(), "write_after_free",
+                               folder=tmp_path / "run", env={"LD_LIBRARY_PATH": str(tmp_path)})
+    document = slabinfo_json("--core", core, "-v", status=1)
+    (finding,) = document["findings"]
+    assert document["source"]["debug_info"] == "embedded" and finding["object"] in report
+    assert finding["reported"]["at"]["stack"][0].startswith("poke")
+    answer = slabinfo_json("--core", core, "--whatis", finding["address"])["whatis"]
+    assert (answer["kind"], answer["state"], answer["offset"]) == ("guarded", "free", 8)
+    assert answer["free"]["stack"] == finding["free"]["stack"]
 
 
 @pytest.mark.parametrize("source, arguments", [("family.c", ()), ("threads.c", ("some_forks",))])
