@@ -105,7 +105,9 @@ def test_the_output_of_procps(save):
     table = procps_slabtop(save(proc_text(random_rows(4, 200))), "-o")
     for form in (table, table.replace(".", ",")):
         again = run(SLABTOP, "-o", "--file", save(form))
-        assert again.stdout.splitlines()[6:] == table.splitlines()[6:]
+        # Later releases of procps have wider columns.
+        assert [line.split() for line in again.stdout.splitlines()[6:]] == [
+            line.split() for line in table.splitlines()[6:]]
         assert "rounds object sizes" in again.stderr
 
 
