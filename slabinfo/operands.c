@@ -109,17 +109,16 @@ void take_operands(struct request *request, int count, char **words)
         paths += is_path(words[i]);
     for (int i = 0; i < count; i++) {
         const char *word = words[i];
+        bool is_file = !named && is_path(word);
 
-        if (named || !is_path(word))
-            take_pattern(request, word);
-        else if (paths > 1 && !request->source.debug_file && is_debug_file(word))
+        if (is_file && paths > 1 && !request->source.debug_file && is_debug_file(word)) {
             request->source.debug_file = word;
-        /* With two arguments, one has never been a pattern. */
-        else if ((count == 1 || request->source.name) && !is_new_side(request, word) &&
-                 is_pattern_here(word))
-            take_pattern(request, word);
-        else
-            take_path(request, word);
+            continue;
+        }
+        /* Of two arguments, one has never been a pattern. */
+        if (is_file && (count == 1 || request->source.name) && !is_new_side(request, word))
+            is_file = !is_pattern_here(word);
+        (is_file ? take_path : take_pattern)(request, word);
     }
 }
 

@@ -1,6 +1,7 @@
 /* The growth of each cache, between two tables or through a log. */
 #include "answers/census/diff.h"
 #include "answers/json.h"
+#include "base/text.h"
 
 struct changes {
     const struct ss_query *query;
@@ -79,6 +80,8 @@ static void compare_rows(struct changes *changes, const struct ss_row *old,
     const struct ss_row *row = now ? now : old;
     struct ss_point before = point_of(old, with_objects), after = point_of(now, with_objects);
 
+    if (!row)
+        return;
     if (!ss_row_selected(changes->query, row) && !(old && ss_row_selected(changes->query, old)))
         return;
     if (other && !other->has_large && !strcmp(row->cache.name, SS_LARGE_NAME))
@@ -148,12 +151,10 @@ bool ss_diff_course(const struct ss_query *query, const struct ss_course *course
     json_t *rows = json_object();
 
     for (size_t i = 0; i < now->rows.count; i++)
-        if (json_object_set_new_nocheck(rows, now->rows.at[i].cache.name,
-                                        json_integer((json_int_t)i)))
-            ss_push(NULL, NULL);
+        ss_put(rows, SS_SHOW(now->rows.at[i].cache.name), json_integer((json_int_t)i));
     for (size_t i = course->trails.count; i--;) {
         const struct ss_trail *trail = ss_table_at(&course->trails, i);
-        const json_t *index = json_object_get(rows, trail->name);
+        const json_t *index = json_object_get(rows, SS_SHOW(trail->name));
 
         compare_ends(&changes, course, trail,
                      index ? &now->rows.at[json_integer_value(index)] : NULL);

@@ -55,21 +55,25 @@ bool ss_reported_users(const struct ss_query *query, enum ss_age age, bool frees
     *users = NULL;
     if (!ss_counters_report(query->scope->counters, SS_USERS, age, &all))
         return false;
-    struct ss_census *census = all ? ss_read_census(query->scope, NULL, false, SS_NEED_PROC) : NULL;
+    if (!all)
+        return true;
+    struct ss_census *census = ss_read_census(query->scope, NULL, false, SS_NEED_PROC);
 
-    *users = census ? json_array() : NULL;
-    ss_json_each(group, census ? all : NULL) {
+    if (!census) {
+        json_decref(all);
+        return false;
+    }
+    *users = json_array();
+    ss_json_each(group, all) {
         if (strcmp(cache, ss_string(group, "cache")))
             row = find_row(census, cache = ss_string(group, "cache"));
         complete_group(group, row);
         if (ss_flag(group, "frees") == frees)
             ss_push(*users, json_incref(group));
     }
-    bool done = census || !all;
-
     ss_census_destroy(census);
     json_decref(all);
-    return done;
+    return true;
 }
 
 static bool build_users(struct ss_query *query, json_t *document)

@@ -50,13 +50,12 @@ static json_t *untracked(const json_t *figures, const json_t *memory)
     return json_integer(SS_MAX(rest, 0));
 }
 
-/* SUnreclaim counts large kmalloc blocks too, which no cache lists. */
+/* SUnreclaim counts large kmalloc blocks too, which no cache lists. Only a whole table tells. */
 static void add_caches(json_t *memory, const struct ss_census *census)
 {
     uint64_t all = 0, unreclaimable = 0;
 
-    if (!census || !census->rows.count || census->names_only ||
-        (census->partial && !census->bytes_only))
+    if (!census || !census->rows.count || census->names_only || census->partial)
         return;
     ss_vec_each(row, &census->rows) {
         all = SS_MIN(all + row->cache.bytes, INT64_MAX);
@@ -65,8 +64,7 @@ static void add_caches(json_t *memory, const struct ss_census *census)
     }
     const json_t *counted = json_object_get(memory, census->has_flags ? "unreclaimable" : "slab");
 
-    if (!census->bytes_only)
-        ss_put(memory, "caches", json_integer((json_int_t)all));
+    ss_put(memory, "caches", json_integer((json_int_t)all));
     if (json_is_integer(counted))
         ss_put(memory, "unexplained",
                json_integer((json_int_t)ss_minus(json_integer_value(counted),

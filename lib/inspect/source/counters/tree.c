@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/text.h"
 #include "source/counters/snapshot.h"
 
 enum {
@@ -183,12 +184,12 @@ bool ss_tree_copy(json_t **copy, const char *path, const char *target, bool is_f
         (!*file && !target && !is_folder))
         return true;
     snprintf(name, sizeof(name), "%.*s", (int)length, path);
+    const char *key = SS_SHOW(name);
+
     *copy = *copy ? *copy : json_object();
     if (target && !*file)
-        return !json_object_set_new_nocheck(*copy, name, json_string_nocheck(basename(target)));
-    if (!json_is_object(json_object_get(*copy, name)) &&
-        json_object_set_new_nocheck(*copy, name, json_object()))
+        return ss_put(*copy, key, ss_json_shown(basename(target)));
+    if (!json_is_object(json_object_get(*copy, key)) && !ss_put(*copy, key, json_object()))
         return false;
-    return !*file || !json_object_set_new_nocheck(json_object_get(*copy, name), file,
-                                                  json_string_nocheck(text));
+    return !*file || ss_put(json_object_get(*copy, key), SS_SHOW(file), json_string_nocheck(text));
 }

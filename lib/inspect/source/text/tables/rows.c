@@ -71,7 +71,7 @@ static bool may_start_row(const char *text)
 static void take_stranger(struct ss_row_finder *finder, const struct ss_text_line *line)
 {
     struct ss_sampler *sampler = &finder->sampler;
-    bool in_table = sampler->sample.census && !sampler->sample.form->in_text && !line->logged;
+    bool in_table = sampler->sample.form && !sampler->sample.form->in_text && !line->logged;
     bool prompt = strstr(line->text, "slabinfo") || strstr(line->text, "slabtop") ||
                   !strcmp(line->text, "--");
     /* A last line that follows a row and has no newline was cut, unless it is a prompt. */

@@ -100,7 +100,7 @@ static bool cut(struct ss_sampler *sampler, size_t keep, const struct ss_form *f
         }
         *row = old.census->rows.at[i];
     }
-    if (old.census) {
+    if (old.census && old.form) {
         old.census->rows.count = keep;
         doubt_twins(sampler);
         old.form->finish(old.census, sampler->titled);
@@ -161,7 +161,8 @@ static bool place_row(struct ss_sampler *sampler, const struct ss_form *form,
     const struct ss_census *census = sampler->sample.census;
     size_t count = census ? census->rows.count : 0, earlier;
 
-    if (form != sampler->sample.form || sampler->boundary || is_after_pause(sampler, &line->time))
+    if (!census || form != sampler->sample.form || sampler->boundary ||
+        is_after_pause(sampler, &line->time))
         return start(sampler, count, form, line);
     if (sampler->heading == SS_SECOND_HEADING || sampler->heading == SS_OTHER_HEADING)
         sampler->mark = count;
