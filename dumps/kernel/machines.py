@@ -25,5 +25,5 @@ MACHINES = {
     "s390x": Machine("s390x-linux-gnu", "s390x", "s390-ccw-virtio", "max", "ttysclp0",
                      big_endian=True, has_nodes=False, takes_vmcoreinfo=False),
     "riscv64": Machine("riscv64-linux-gnu", "riscv64", "virt", "rv64", "ttyS0",
-                       takes_vmcoreinfo=False),
+                       takes_vmcoreinfo=False, granule=256),
 }

@@ -3,6 +3,7 @@ import functools
 import json
 import re
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import pytest
 from kernel import KERNELS, dump, staged
@@ -42,7 +43,8 @@ class Quick(Cross):
     def files(self):
         """slabinfo with its loader and libraries, by their paths in a guest."""
         stage, sysroot = self.stage(), self.sysroot()
-        folders = [stage / "lib", sysroot / "usr/lib" / self.triple]
+        folders = [stage / "lib", sysroot / "usr/lib" / self.triple, sysroot / "usr/lib",
+                   Path("/usr", self.triple, "lib")]  # the last has the compiler's libatomic
         files, waiting = {}, [("/bin/slabinfo", stage / "bin/slabinfo")]
         while waiting:
             name, path = waiting.pop()

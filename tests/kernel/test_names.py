@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 import pytest
 from kernel import dump
-from support import cache_named, slabinfo, slabinfo_json
+from support import cache_named, need, run, slabinfo, slabinfo_json
 from support.guests import WITH_MODULE, case, knowledge_of, source
 
 READINGS = [(kernel, knowledge) for kernel in WITH_MODULE for knowledge in knowledge_of(kernel)]
@@ -35,9 +35,16 @@ def test_an_alias_is_as_good_as_the_name(kernel, view):
     assert by_name and by_alias == by_name
 
 
-def offsets_in(text):
+def labels_of(vmlinux):
+    """Assembly code that has no size in vmlinux, as on ppc64le, is shown by its address."""
+    rows = map(str.split, run(need("nm"), "-S", "--defined-only", vmlinux).stdout.splitlines())
+    return {row[2] for row in rows if len(row) == 3}
+
+
+def offsets_in(text, labels=()):
     """Frames as function+offset. Inlined frames have no offset, and the kernel omits them."""
-    return tuple(re.findall(r"^\s*([\w.]+\+0x[0-9a-f]+)", text, re.MULTILINE))
+    frames = re.findall(r"^\s*([\w.]+\+0x[0-9a-f]+)", text, re.MULTILINE)
+    return tuple(frame for frame in frames if frame.split("+")[0] not in labels)
 
 
 # Linux 5.10 has no alloc_traces.
@@ -47,11 +54,12 @@ def offsets_in(text):
 def test_stacks_equal_alloc_traces(kernel, name, knowledge):
     made = dump(kernel, name)
     assert made.truth["alloc_traces"]
+    labels = labels_of(made.vmlinux) if "ppc64le" in kernel and knowledge == "dwarf" else ()
     for cache, text in made.truth["alloc_traces"].items():
         expected, found = Counter(), Counter()
         for paragraph in text.strip().split("\n\n"):
             head, frames = paragraph.split("\n", 1)
-            expected[offsets_in(frames)] += int(head.split()[0])
+            expected[offsets_in(frames, labels)] += int(head.split()[0])
         for user in slabinfo_json(*source(made, knowledge), "--users", f"^{cache}$")["users"]:
             found[offsets_in("\n".join(user["stack"]))] += user["objects"]
         assert found == expected, cache
