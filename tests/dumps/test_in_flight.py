@@ -97,7 +97,7 @@ def test_only_the_allocator_moves_slabs(save, function, excused):
     (lambda toy: toy.put(toy.partial[1], "page", inuse=12), "count"),
     (lambda toy: toy.put(toy.full[1], "page", slab_cache=WILD), "slab"),
     (lambda toy: toy.put(toy.full[1], "page", freelist=WILD, inuse=31), "freepointer"),
-], ids=["head", "head-alone", "head-in-other-slab", "cpu-slab", "prev", "inuse", "cache", "unlisted"])
+], ids=["head", "head-alone", "head-elsewhere", "cpu-slab", "prev", "inuse", "cache", "unlisted"])
 def test_no_cpu_excuses(save, damage, kind):
     toy = Caught("kfree")
     damage(toy)
