@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Times slabinfo -a and slabtop -o beside the programs they replace, and slabtop's CPU share.
+"""Times slabinfo and slabtop -o beside the programs they replace, and slabtop's CPU share.
 
 It reads the running kernel, so it needs root.
 """
@@ -7,8 +7,10 @@ import os
 import pty
 import select
 import statistics
+import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 SOURCE = Path(__file__).resolve().parents[2]
@@ -30,8 +32,32 @@ def seconds(command: list[str]) -> float:
     return time.perf_counter() - start
 
 
-def compare(ours: Path, theirs: Path, option: str) -> None:
+def geometry(table: str) -> list[str]:
+    """Of each row of slabtop, what a running kernel does not change: name, size, objects a slab."""
+    rows = [line.split() for line in table.splitlines()[7:]]
+    return sorted(f"{row[7]} {row[3]} {row[5]}" for row in rows)
+
+
+def sizes(table: str) -> list[str]:
+    """Of each row of slabinfo, the name and the object size."""
+    return sorted(f"{row[0]} {row[2]}" for row in map(str.split, table.splitlines()[1:]))
+
+
+def check(ours: Path, theirs: Path, option: str, answer: Callable[[str], list[str]]) -> bool:
+    """Ends the run if the two differ. False if neither has anything to say."""
+    mine, original = (answer(subprocess.check_output([program, option], text=True))
+                      for program in (ours, theirs))
+    if mine != original:
+        sys.exit(f"{ours.name} {option} does not answer as the original does, so no ratio is "
+                 f"given. They differ in: {sorted(set(mine) ^ set(original))[:5]}")
+    return bool(mine)
+
+
+def compare(ours: Path, theirs: Path, option: str, answer: Callable[[str], list[str]]) -> None:
     """Runs them in turn, so that both meet the same load."""
+    if not check(ours, theirs, option, answer):
+        print(f"{ours.name} {option}: both print nothing on this kernel, so there is no ratio")
+        return
     rounds = [[seconds([str(program), option]) for program in (ours, theirs)]
               for _ in range(ROUNDS)]
     our_time, their_time = (statistics.median(times) for times in zip(*rounds))
@@ -45,11 +71,14 @@ def cpu_share(program: Path) -> float:
     if not pid:
         os.execve(program, [program.name], {**os.environ, "TERM": "xterm"})
     end = time.monotonic() + WATCH_SECONDS
+    drawn = b""
     while select.select([terminal], [], [], max(0, end - time.monotonic()))[0]:
-        os.read(terminal, 65536)
+        drawn += os.read(terminal, 65536)
     os.write(terminal, b"q")
-    usage = os.wait4(pid, 0)[2]
+    _, status, usage = os.wait4(pid, 0)
     os.close(terminal)
+    if status or b"kmalloc" not in drawn and b"dentry" not in drawn:
+        sys.exit(f"{program.name} did not draw the list of caches")
     return float(usage.ru_utime + usage.ru_stime) / WATCH_SECONDS
 
 
@@ -58,8 +87,9 @@ def main() -> None:
         sys.exit("only root may read /proc/slabinfo: run this with sudo")
     print(f"{len(Path('/proc/slabinfo').read_text().splitlines()) - 2} caches, "
           f"median of {ROUNDS} runs")
-    compare(BIN / "slabinfo", slabinfo_tool(), "-a")
-    compare(BIN / "slabtop", Path("/usr/bin/slabtop"), "-o")
+    compare(BIN / "slabinfo", slabinfo_tool(), "-a", str.splitlines)
+    compare(BIN / "slabinfo", slabinfo_tool(), "-z", sizes)
+    compare(BIN / "slabtop", Path("/usr/bin/slabtop"), "-o", geometry)
     print(f"slabtop uses {cpu_share(BIN / 'slabtop'):.2%} of a core")
 
 
