@@ -20,7 +20,8 @@ SLABRUN = STAGE / "bin/slabrun"
 GDB_SCRIPT = STAGE / "share/slabscope/slabscope-gdb.py"
 PARTS = {"KMEM": r"-lkmem|/libkmem[-\w]*\.so|/slabrun\b", "LIBBPF": "libbpf", "LZO": "liblzo",
          "LIBDEFLATE": "libdeflate", "SNAPPY": "libsnappy", "ZSTD": "libzstd",
-         "LIBARCHIVE": "libarchive", "RECORDER": "(no|without the) recorder"}
+         "LIBARCHIVE": "libarchive", "DEMANGLE": "libiberty",
+         "RECORDER": "(no|without the) recorder"}
 
 
 def missing(what):

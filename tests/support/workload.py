@@ -3,7 +3,7 @@ import contextlib
 import json
 import shutil
 
-from support import BUILD, SOURCE, STAGE, compile_program, need, run
+from support import BUILD, SOURCE, STAGE, compile_program, left_out, need, run
 from support.processes import started
 
 PROGRAMS = SOURCE / "tests/process/programs"
@@ -34,6 +34,7 @@ def private_copy(folder):
 
 def probe(*args, **kwargs):
     libs = run(need("pkg-config"), "--libs", "libdw", "libelf").stdout.split()
+    libs += ["-liberty"] * ("DEMANGLE" not in left_out())
     program = compile_program(PROGRAMS / "probe.c", BUILD / "lib/inspect/.libs/libinspect.a",
                               flags=[f"-I{SOURCE}/lib/inspect"], libs=libs)
     return run(program, *args, **kwargs).stdout.splitlines()
