@@ -62,11 +62,14 @@ class Release:
     def prefix(self):
         packages = sorted({*LIBRARIES, *TOOLS, *self.packages})
         system = Archive((self.suite,)).system(f"{self.suite}-{digest(packages)}", *packages)
+        # No package's scripts have run, and one of them would have done this.
+        shutil.copy(system.folder / "usr/share/base-passwd/passwd.master",
+                    system.folder / "etc/passwd")
         return [*inside(system.folder, tempfile.gettempdir(), SOURCE, BUILD, cache.root()),
                 "PATH=/usr/bin:/usr/sbin"]
 
     def build(self):
-        return build_in(self.suite, self.prefix(), "CC=gcc")
+        return build_in(self.suite, self.prefix(), "CC=gcc", "CFLAGS=-O2")
 
 
 @dataclass(frozen=True)
