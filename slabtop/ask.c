@@ -6,9 +6,10 @@ static bool append(void *arg, const char *bytes, size_t size)
 }
 
 json_t *ask(struct slabscope *scope, const char *view, const char *format, const char *key,
-            const char *value)
+            const char *value, bool quick)
 {
-    const char *const options[] = {"format", format, "caches", "no", key, value, NULL};
+    const char *const options[] = {"format",          format, "caches", "no", "quick",
+                                   quick ? "1" : "0", key,    value,    NULL};
     char *text = NULL;
     size_t size;
     FILE *out = open_memstream(&text, &size);

@@ -97,10 +97,14 @@ static void add_cells(struct page *page, const json_t *slabs)
         add_row(page, "This cache has no slabs.");
 }
 
-static void add_view(struct page *page, struct slabscope *scope, const char *key, const char *value)
+static void add_view(struct page *page, const struct session *session, const char *key,
+                     const char *value)
 {
+    struct slabscope *scope = session->scope;
+    /* Inferring a type scans all memory, anew for each page of a kernel that runs. */
+    bool quick = page->kind == PAGE_OBJECT && session->source.kind == SOURCE_KERNEL;
     bool is_map = page->kind == PAGE_MAP;
-    json_t *document = ask(scope, views[page->kind], is_map ? "json" : "rows", key, value);
+    json_t *document = ask(scope, views[page->kind], is_map ? "json" : "rows", key, value, quick);
     const char *error = slabscope_error(scope), *note;
 
     if (!document)
@@ -146,13 +150,13 @@ void page_load(struct page *page, struct session *session)
     } else if (page->kind == PAGE_RECORD) {
         add_recording(page, session);
     } else if (page->kind >= TABS) {
-        add_view(page, session->scope, page->address ? "address" : NULL, address);
+        add_view(page, session, page->address ? "address" : NULL, address);
     } else if (!item) {
         add_row(page, "This cache no longer exists.");
     } else {
         if (page->kind == PAGE_OVERVIEW)
             add_figures(page, item);
-        add_view(page, session->scope, "cache", item->cache.address ? address : item->name);
+        add_view(page, session, "cache", item->cache.address ? address : item->name);
     }
 }
 

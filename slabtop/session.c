@@ -20,7 +20,7 @@ static void read_memory(struct session *session)
 {
     json_t *document = session->source.kind == SOURCE_PID
                            ? NULL
-                           : ask(session->scope, "memory", "json", "depth", "watch");
+                           : ask(session->scope, "memory", "json", "depth", "watch", false);
     const json_t *memory = json_object_get(document, "memory");
 
     session->memory = (struct memory){
@@ -45,7 +45,7 @@ static size_t mark_damage(struct watch *watch, const json_t *findings)
 
 void session_check(struct session *session, bool asked)
 {
-    json_t *document = ask(session->scope, "validate", "json", "limit", "0");
+    json_t *document = ask(session->scope, "validate", "json", "limit", "0", false);
     const json_t *findings = json_object_get(document, "findings");
     size_t caches = document ? mark_damage(&session->watch, findings) : 0;
     char *verdict = session->verdict;
