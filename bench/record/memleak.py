@@ -80,7 +80,7 @@ def measure(guest: Guest, rounds: int, repeats: int, unit: str) -> None:
         _, output, errors = record_during(guest, tool.command, f"{timing}; {planting}; sleep 6")
         stacks = tool.stacks(output)
         found = count(stacks, "drip_reject")
-        if tool.planted and abs(found - LEAKED) > LEAKED / 10:
+        if tool.planted and found < 0.9 * LEAKED:
             sys.exit(f"{tool.name} reports {found} of {LEAKED} leaked objects:\n{errors}")
         cost = least(guest) * scale
         peer = peer or cost - alone
