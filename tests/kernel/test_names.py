@@ -59,7 +59,10 @@ def test_stacks_equal_alloc_traces(kernel, name, knowledge):
         expected, found = Counter(), Counter()
         for paragraph in text.strip().split("\n\n"):
             head, frames = paragraph.split("\n", 1)
-            expected[offsets_in(frames, labels)] += int(head.split()[0])
+            count, caller = head.split()[:2]
+            stack, caller = offsets_in(frames, labels), caller.split("/")[0]
+            # On riscv64 the kernel also lists its allocator, above the caller.
+            expected[stack[stack.index(caller) if caller in stack else 0:]] += int(count)
         for user in slabinfo_json(*source(made, knowledge), "--users", f"^{cache}$")["users"]:
             found[offsets_in("\n".join(user["stack"]))] += user["objects"]
         assert found == expected, cache
