@@ -66,8 +66,9 @@ static bool build(struct ss_query *query, const struct ss_view *view, json_t *do
 
     if (query->heap)
         ss_put(document, "allocator", json_string(query->heap->allocator->name));
+    /* A view may hand on the result of a failed addition, which sets no message. */
     if (!view->build(query, document))
-        return false;
+        return !query->log->error[0] && failures != ss_json_failures() && ss_no_memory(query->log);
     if (query->json && ss_option_flag(query, "caches", true) &&
         !ss_census_add_caches(query, document))
         return false;
