@@ -105,9 +105,10 @@ def test_the_output_of_procps(save):
     table = procps_slabtop(save(proc_text(random_rows(4, 200))), "-o")
     for form in (table, table.replace(".", ",")):
         again = run(SLABTOP, "-o", "--file", save(form))
-        # Later releases of procps have wider columns.
-        assert [line.split() for line in again.stdout.splitlines()[6:]] == [
-            line.split() for line in table.splitlines()[6:]]
+        # Later releases of procps have wider columns, and no K after a cache's size.
+        ours, theirs = ([[word.removesuffix("K") for word in line.split()]
+                         for line in text.splitlines()[6:]] for text in (again.stdout, table))
+        assert ours == theirs
         assert "rounds object sizes" in again.stderr
 
 
