@@ -13,9 +13,10 @@ from support.toy_kernel import Toy
 pytestmark = pytest.mark.kernels
 
 TEXT = ["fronts/test_files.py", "fronts/test_diff.py", "fronts/test_drop_in.py",
+        "text/test_tables.py", "text/test_reports.py", "text/test_bundles.py",
         "fixtures/test_fixtures.py::test_the_snapshot_has_its_counts"]
-# These start a program of this machine, or copy the tool's files.
-NOT_FROM_HERE = "not ordinary_user and not running_kernel"
+# These start a program of this machine, copy the tool's files, or cap memory below QEMU's needs.
+NOT_FROM_HERE = "not ordinary_user and not running_kernel and not memory_does_not_grow"
 
 
 def passes(build, *words, python=(sys.executable,), level="local"):
