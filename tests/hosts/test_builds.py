@@ -6,12 +6,13 @@ import sys
 import pytest
 
 from support import SOURCE, run
-from support.dump_formats import elf, kdump
+from support.dump_formats import COMPRESSORS, elf, kdump
 from support.hosts import ARMHF, DEBIAN_11, LONG, UNSTABLE, build_in, seen_from_here
 from support.toy_kernel import Toy
 
 pytestmark = pytest.mark.kernels
 
+KDUMP_STATUS = 424
 TEXT = ["fronts/test_files.py", "fronts/test_diff.py", "fronts/test_drop_in.py",
         "text/test_tables.py", "text/test_reports.py", "text/test_bundles.py",
         "fixtures/test_fixtures.py::test_the_snapshot_has_its_counts"]
@@ -62,13 +63,20 @@ def test_a_32_bit_host_reads_counters_and_text():
     assert passes(seen_from_here(folder, ARMHF.prefix()), *TEXT, "-k", NOT_FROM_HERE) >= 80
 
 
+def flagged(compression):
+    """A dump whose header names its compression, as those of makedumpfile and QEMU do."""
+    content = bytearray(kdump(Toy(), compression))
+    content[KDUMP_STATUS] |= COMPRESSORS[compression][0]
+    return content
+
+
 def test_a_build_with_nothing_optional_names_what_it_lacks(tmp_path):
     options = re.findall(r"--without-(?:lib\w+|lzo|snappy|zstd|recorder)|--disable-kmem",
                          run(SOURCE / "configure", "--help").stdout)
     folder, summary = build_in("bare", [], "CFLAGS=-O1", *options)
     assert parts_off(summary) == summary
-    lacks = {"libbpf": elf(Toy()), "libdeflate": kdump(Toy()), "liblzo": kdump(Toy(), "lzo"),
-             "libsnappy": kdump(Toy(), "snappy"), "libzstd": kdump(Toy(), "zstd"),
+    lacks = {"libbpf": elf(Toy()), "libdeflate": flagged("zlib"), "liblzo": flagged("lzo"),
+             "libsnappy": flagged("snappy"), "libzstd": flagged("zstd"),
              "libarchive": lzma.compress(b"slabinfo - version: 2.1\n")}
     for library, content in lacks.items():
         (tmp_path / "input").write_bytes(content)

@@ -45,7 +45,7 @@ static bool read_sheaf(struct ss_heap *heap, struct ss_cache *cache, struct ss_s
 static enum ss_unsettled unsettled_on(struct ss_heap *heap, unsigned cpu, uint64_t sheaves)
 {
     const struct slub_layout *layout = heap->layout;
-    uint64_t online, locked;
+    uint64_t online, locked = 0;
 
     if (layout->online_cpus &&
         ss_read64(heap->source, layout->online_cpus + cpu / 64 * sizeof(online), &online) &&
