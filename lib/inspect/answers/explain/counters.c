@@ -36,6 +36,19 @@ static json_t *add_cache(struct ss_inquiry *inquiry, const char *kind, const jso
     return suspect;
 }
 
+static void add_main_holder(struct ss_inquiry *inquiry, json_t *suspect, long long live)
+{
+    static const char *const copied[] = {"type", "type_basis", "owner", "module", "example"};
+    const json_t *branch = ss_main_holder(inquiry->tree, ss_string(suspect, "cache"));
+
+    if (!branch || 2 * ss_number(branch, "objects") < live)
+        return;
+    for (size_t i = 0; i < SS_COUNT(copied); i++)
+        ss_put(suspect, copied[i], json_incref(json_object_get(branch, copied[i])));
+    ss_evidence(suspect, "%s are %s%s%s", SS_MANY(ss_number(branch, "objects")), SS_WHAT(branch),
+                *ss_string(branch, "owner") ? ", held by " : "", ss_string(branch, "owner"));
+}
+
 static void add_clues(struct ss_inquiry *inquiry, json_t *suspect, const json_t *cache)
 {
     const json_t *aliases = json_object_get(cache, "aliases"), *other;
@@ -57,6 +70,7 @@ static void add_clues(struct ss_inquiry *inquiry, json_t *suspect, const json_t 
             break;
         }
     }
+    add_main_holder(inquiry, suspect, live);
     if (inquiry->query->heap)
         ss_next(inquiry, suspect, "users", "", name);
     else
@@ -191,6 +205,7 @@ static void suspect_fragmentation(struct ss_inquiry *inquiry, const json_t *cach
     ss_evidence(suspect,
                 "most objects of a burst were freed, and each of the %s left keeps its slab",
                 SS_MANY(live));
+    add_main_holder(inquiry, suspect, live);
     ss_next(inquiry, suspect, inquiry->query->heap ? "users" : "report", "",
             ss_string(cache, "name"));
 }

@@ -69,6 +69,35 @@ static void add_finding(struct ss_inquiry *inquiry, const json_t *finding)
     ss_next(inquiry, suspect, "validate", "", cache);
 }
 
+void ss_suspect_lists(struct ss_inquiry *inquiry, const json_t *broken)
+{
+    const json_t *entry;
+
+    ss_json_each(entry, broken) {
+        json_t *suspect = ss_suspect(inquiry, "damage", entry, 1, ss_number(entry, "size"));
+        const json_t *previous = json_object_get(entry, "previous");
+        const char *text = ss_string(entry, "text"), *last = ss_string(previous, "last_member");
+
+        ss_put(suspect, "finding", json_string("broken list"));
+        ss_summary(suspect, "A list of %s is broken: one entry's links were overwritten%s%s.",
+                   SS_WHAT(entry), *ss_string(entry, "owner") ? ". It is held by " : "",
+                   ss_string(entry, "owner"));
+        ss_evidence(suspect, "the links now hold %s%s%s", *text ? "the text \"" : "",
+                    *text ? text : ss_string(entry, "next"), *text ? "\"" : "");
+        if (ss_flag(entry, "runs_on"))
+            ss_evidence(suspect,
+                        "the text runs on from the slot before it, %s%s%s: an overflow there is "
+                        "the likely cause",
+                        *last ? last : "", *last ? " of " : "", ss_string(previous, "summary"));
+        else if (previous)
+            ss_evidence(suspect, "the slot before it: %s", ss_string(previous, "summary"));
+        ss_next(inquiry, suspect, "hexdump",
+                ss_string(ss_flag(entry, "runs_on") ? previous : entry,
+                          ss_flag(entry, "runs_on") ? "object" : "example"),
+                "");
+    }
+}
+
 /* The kernel repairs what it reports, so the heap may look sound again. */
 static void add_reports(struct ss_inquiry *inquiry)
 {

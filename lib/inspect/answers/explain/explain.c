@@ -126,6 +126,20 @@ static bool begin(struct ss_inquiry *inquiry, json_t **recording)
     return !query->log->cancelled;
 }
 
+/* Only where the search for leaks has shown that the pointers can be followed. */
+static json_t *ask_for_holders(struct ss_inquiry *inquiry)
+{
+    const struct ss_heap *heap = inquiry->query->heap;
+    json_t *document =
+        heap && heap->inference ? ss_ask(inquiry, "retained", NULL, "holders") : NULL;
+    json_t *tree = json_object_get(document, "retained");
+
+    inquiry->tree = tree;
+    if (tree && ss_option_flag(inquiry->query, "html", false))
+        ss_put(inquiry->explain, "retained", json_incref(tree));
+    return document;
+}
+
 static void say_how_to_go_on(struct ss_inquiry *inquiry)
 {
     struct ss_query *query = inquiry->query;
@@ -151,7 +165,7 @@ static void say_how_to_go_on(struct ss_inquiry *inquiry)
 static bool build(struct ss_query *query, json_t *document)
 {
     struct ss_inquiry inquiry = {query, json_pack("{s[] s[]}", "limits", "next"), json_array()};
-    json_t *recording = NULL, *leaks = NULL, *table = NULL;
+    json_t *recording = NULL, *leaks = NULL, *holders = NULL, *table = NULL;
     bool begun = ss_put(document, "explain", inquiry.explain) && ss_check_limit(query) &&
                  begin(&inquiry, &recording);
 
@@ -160,7 +174,9 @@ static bool build(struct ss_query *query, json_t *document)
         add_context(&inquiry);
         /* First, since damage that another view meets makes the reading incomplete. */
         leaks = ss_ask(&inquiry, "leaks", NULL, "leaks");
+        holders = ask_for_holders(&inquiry);
         ss_suspect_damage(&inquiry);
+        ss_suspect_lists(&inquiry, json_object_get(holders, "broken_lists"));
         table = ss_ask(&inquiry, "caches", NULL, NULL);
         inquiry.caches = json_object_get(table, "caches");
         add_memory(&inquiry);
@@ -178,6 +194,7 @@ static bool build(struct ss_query *query, json_t *document)
     json_decref(inquiry.suspects);
     json_decref(recording);
     json_decref(leaks);
+    json_decref(holders);
     json_decref(table);
     return begun && ss_progress(query->log, "explaining", 1, 1);
 }

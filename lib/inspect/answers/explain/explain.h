@@ -15,7 +15,7 @@ struct ss_inquiry {
     bool is_process;
     /* Bytes; 0 where unknown. The last two are estimated where the kernel does not tell. */
     long long ram, slab, unreclaimable;
-    const json_t *caches;
+    const json_t *caches, *tree; /* the tree of holders may be NULL */
 };
 
 /*
@@ -48,12 +48,16 @@ const char *ss_format_what(char buffer[512], const json_t *item);
 
 void ss_suspect_damage(struct ss_inquiry *inquiry);
 void ss_suspect_leaks(struct ss_inquiry *inquiry, const json_t *leaks);
+void ss_suspect_lists(struct ss_inquiry *inquiry, const json_t *broken);
 void ss_suspect_holders(struct ss_inquiry *inquiry);
 void ss_suspect_recording(struct ss_inquiry *inquiry, const json_t *recording);
 void ss_suspect_directories(struct ss_inquiry *inquiry);
 void ss_suspect_cgroups(struct ss_inquiry *inquiry);
 void ss_suspect_growth(struct ss_inquiry *inquiry);
 void ss_suspect_caches(struct ss_inquiry *inquiry);
+
+/* The branch of a tree with the most objects of a cache, or NULL. */
+const json_t *ss_main_holder(const json_t *tree, const char *cache);
 
 /* By its flags, or by its name where the source has none. */
 bool ss_is_reclaimable(const json_t *cache);

@@ -15,11 +15,21 @@ enum {
     LARGE_SHARE = 6,
 };
 
+static json_t *most_telling(const json_t *shared)
+{
+    json_t *item;
+
+    ss_json_each(item, shared)
+        if (*ss_string(json_object_get(item, "target"), "path"))
+            return item;
+    return json_array_get(shared, 0);
+}
+
 static void add_contents(json_t *suspect, const json_t *group)
 {
     const json_t *packets = json_array_get(json_object_get(group, "packets"), 0),
                  *hook = json_object_get(group, "hook");
-    json_t *first = json_array_get(json_object_get(group, "shared"), 0),
+    json_t *first = most_telling(json_object_get(group, "shared")),
            *shared = first && !packets ? ss_json_shared(first) : NULL;
 
     if (packets)
@@ -37,6 +47,8 @@ static void add_contents(json_t *suspect, const json_t *group)
     }
     if (shared)
         ss_evidence(suspect, "%s", json_string_value(shared));
+    else if (*ss_string(group, "text"))
+        ss_evidence(suspect, "one starts with the text \"%s\"", ss_string(group, "text"));
     else if (!strcmp(ss_string(group, "basis"), "contents"))
         ss_evidence(suspect, "in most of them, %s", ss_string(group, "summary"));
     if (packets)
@@ -53,9 +65,12 @@ static void say_how_typed(json_t *suspect)
 
 static bool is_same_leak(const json_t *a, const json_t *b)
 {
-    return *ss_string(a, "type") && !strcmp(ss_string(a, "type"), ss_string(b, "type")) &&
+    return !strcmp(ss_string(a, "type"), ss_string(b, "type")) &&
            !strcmp(ss_string(a, "cache"), ss_string(b, "cache")) &&
-           !json_array_size(json_object_get(a, "stack"));
+           !json_array_size(json_object_get(a, "stack")) &&
+           !json_array_size(json_object_get(b, "stack")) &&
+           (*ss_string(a, "type") || (!json_array_size(json_object_get(a, "shared")) &&
+                                      !json_array_size(json_object_get(b, "shared"))));
 }
 
 /* A report of kmemleak has no "retained", and only direct leaks. */
@@ -75,6 +90,8 @@ static void add_leak(struct ss_inquiry *inquiry, const json_t *group, long long 
                ss_flag(group, "direct") || !heap ? "points" : "reachable points", SS_MANY(objects),
                SS_WHAT(group));
     add_contents(suspect, group);
+    if (!strcmp(ss_string(group, "cache"), "kmalloc-large") && objects)
+        ss_evidence(suspect, "they take %s each, on average", SS_BYTES(bytes / objects));
     say_how_typed(suspect);
     if (heap && (heap->source->changing || heap->inference->graph->has_gaps))
         ss_evidence(suspect, "%s, so a pointer to them may have been missed",
@@ -96,7 +113,7 @@ void ss_suspect_leaks(struct ss_inquiry *inquiry, const json_t *document)
         long long objects = 0, bytes = 0;
         bool first = lost_with(inquiry, group) && added < MAX_OF_A_KIND && group_index < 1000;
 
-        /* Their contents may have split the objects of one type. */
+        /* Their contents may have split the objects of one kind into many groups. */
         ss_json_each(other, first ? leaks : NULL) {
             if (other != group && !(is_same_leak(group, other) && lost_with(inquiry, other)))
                 continue;
@@ -202,16 +219,20 @@ static void descend(struct ss_inquiry *inquiry, const json_t *branch, struct des
 
 void ss_suspect_holders(struct ss_inquiry *inquiry)
 {
-    json_t *document = inquiry->query->heap && inquiry->query->heap->inference
-                           ? ss_ask(inquiry, "retained", NULL, "holders")
-                           : NULL;
-    json_t *tree = json_object_get(document, "retained");
+    if (inquiry->tree)
+        descend(inquiry, inquiry->tree, (struct descent){inquiry->tree, 1}, &(size_t){0});
+}
 
-    if (tree)
-        descend(inquiry, tree, (struct descent){tree, 1}, &(size_t){0});
-    if (tree && ss_option_flag(inquiry->query, "html", false))
-        ss_put(inquiry->explain, "retained", json_incref(tree));
-    json_decref(document);
+const json_t *ss_main_holder(const json_t *branch, const char *cache)
+{
+    const json_t *best = strcmp(ss_string(branch, "cache"), cache) ? NULL : branch, *child;
+
+    ss_json_each(child, json_object_get(branch, "children")) {
+        const json_t *found = ss_main_holder(child, cache);
+
+        best = ss_number(found, "objects") > ss_number(best, "objects") ? found : best;
+    }
+    return best;
 }
 
 /* A stack says more about a suspect that is there already than it would as one of its own. */

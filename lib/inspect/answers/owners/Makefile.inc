@@ -1,7 +1,7 @@
 inspect_sources += \
 	%D%/contents.c %D%/contents.h \
 	%D%/extensions.h \
-	%D%/group_report.c %D%/group_report.h \
+	%D%/group_inferred.c %D%/group_report.c %D%/group_report.h \
 	%D%/groups.c %D%/groups.h \
 	%D%/object.c %D%/object.h \
 	%D%/places.c %D%/places.h \

@@ -3,18 +3,13 @@
 #include <ctype.h>
 #include <inttypes.h>
 
-#include "answers/context/views.h"
-#include "answers/owners/typing.h"
 #include "base/text.h"
-#include "model/infer/hooks.h"
 
 enum {
     USUAL_LIMIT = 20,
     TRAITS_SHOWN = 8,
     ALIASES_SHOWN = 8,
-    SHARED_SHOWN = 3,
     SHORTEST_TEXT = 3,
-    FEWEST_SHARING = 3,
 };
 
 static const char *const basis_names[] = {
@@ -135,74 +130,6 @@ static json_t *trait_phrase(const json_t *trait)
                           *text ? "\"" : "");
 }
 
-/* The pointers that nine in ten of the group have in common, and what they lead to. */
-static json_t *shared_values(struct ss_inference *inference, const struct ss_group *group,
-                             uint32_t node)
-{
-    json_t *list = json_array();
-
-    for (uint32_t i = SS_VOTE_WORDS; group->objects >= FEWEST_SHARING && i < group->vote_count;
-         i++) {
-        const struct ss_vote *vote = &group->votes[i];
-        uint64_t offset = 8 * (i - SS_VOTE_WORDS);
-        json_t *target =
-            10 * vote->lead >= 8 * group->objects ? ss_json_target(inference, vote->value) : NULL;
-
-        if (target)
-            ss_push(list, json_pack("{sI so so sb so}", "offset", (json_int_t)offset, "member",
-                                    ss_json_member(inference, &inference->facts[node], offset),
-                                    "value", ss_json_address(vote->value), "all",
-                                    vote->lead == group->objects, "target", target));
-    }
-    return list;
-}
-
-static void add_inferred(json_t *item, const struct ss_evidence *evidence,
-                         const struct ss_group *group)
-{
-    struct ss_inference *inference = evidence->inference;
-    uint32_t node =
-        inference ? ss_node_around(&inference->graph->blocks, group->example) : SS_NO_NODE;
-    const json_t *shared;
-
-    ss_put_typing(item, inference, node);
-    if (node == SS_NO_NODE)
-        return;
-    /* One stack may allocate several types, for several holders. */
-    if (2 * group->votes[SS_VOTE_TYPE].lead < group->typed)
-        ss_merge(item, json_pack("{snsn}", "type", "type_basis"));
-    if (2 * group->votes[SS_VOTE_OWNER].lead < group->objects)
-        ss_put(item, "owner", json_null());
-    ss_put(item, "shared", shared_values(inference, group, node));
-    ss_json_each(shared, json_object_get(item, "shared"))
-        if (!*ss_string(item, "module") && *ss_string(json_object_get(shared, "target"), "module"))
-            ss_put(item, "module",
-                   json_incref(json_object_get(json_object_get(shared, "target"), "module")));
-
-    json_t *packets = group->packets.count
-                          ? ss_json_packets(evidence->heap, group->packets.at, group->packets.count)
-                          : NULL;
-
-    struct ss_symbol hook;
-
-    if (packets)
-        ss_put(item, "packets", packets);
-    if (packets && group->retained && ss_find_foreign_hook(inference, &hook))
-        ss_put(item, "hook",
-               json_pack("{soso}", "symbol", ss_json_symbol(evidence->heap->host, hook.address),
-                         "module", ss_json_text(hook.module)));
-}
-
-/* The first frame in a module is as a rule the code that asked. */
-static void blame_stack(json_t *item, struct ss_host *host, const struct ss_track *track)
-{
-    struct ss_symbol symbol;
-
-    for (uint32_t i = 0; host->is_kernel && i < track->depth && !*ss_string(item, "module"); i++)
-        if (ss_symbol_at(host->symbols, track->frames[i] - 1, &symbol) && symbol.module)
-            ss_put(item, "module", ss_json_text(symbol.module));
-}
-
 static json_t *summary_of(const json_t *item)
 {
     json_t *frame = json_array_get(json_object_get(item, "stack"), 0);
@@ -241,9 +168,7 @@ static json_t *report_group(const struct ss_evidence *evidence, struct ss_group 
         ss_put(item, "stack", tag_stack(evidence->heap->host, group->tag));
     else if (group->traits)
         ss_put(item, "contents", shared_traits(evidence->heap, group));
-    add_inferred(item, evidence, group);
-    if (group->track)
-        blame_stack(item, evidence->heap->host, group->track);
+    ss_add_inferred(item, evidence, group);
     if (group->basis == SS_BY_TYPE && strcmp(ss_string(item, "type_basis"), "cache"))
         ss_put(item, "inferred", json_true());
     if (group->retained)
@@ -315,23 +240,6 @@ static void print_traits(FILE *out, const json_t *group)
     }
 }
 
-static void print_shared(FILE *out, const json_t *group)
-{
-    const json_t *item;
-
-    ss_json_each(item, json_object_get(group, "shared")) {
-        json_t *phrase = item_index < SHARED_SHOWN ? ss_json_shared(item) : NULL;
-
-        if (phrase)
-            fprintf(out, "    %s\n", json_string_value(phrase));
-        json_decref(phrase);
-    }
-    ss_json_each(item, json_object_get(group, "packets"))
-        if (item_index < SHARED_SHOWN)
-            fprintf(out, "    %lld of them: %s\n", ss_number(item, "objects"),
-                    ss_string(item, "summary"));
-}
-
 void ss_print_group(FILE *out, const json_t *group)
 {
     const json_t *pids = json_object_get(group, "pids");
@@ -351,8 +259,7 @@ void ss_print_group(FILE *out, const json_t *group)
         print_list(out, aliases, ALIASES_SHOWN, false);
         fputc('\n', out);
     }
-    ss_print_typing(out, 4, group);
-    print_shared(out, group);
+    ss_print_inferred(out, group);
     if (!strcmp(basis, "contents"))
         print_traits(out, group);
     else if (!strcmp(basis, "cache") && !*ss_string(group, "owner"))

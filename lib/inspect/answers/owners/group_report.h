@@ -8,6 +8,11 @@
 /* Appends the groups to an array, largest first, each with the keys of `extra` (may be NULL). */
 bool ss_report_groups(struct ss_groups *groups, json_t *array, json_t *extra);
 
+/* The keys "type", "owner", "module", "shared" and the like, and their lines of text. */
+void ss_add_inferred(json_t *item, const struct ss_evidence *evidence,
+                     const struct ss_group *group);
+void ss_print_inferred(FILE *out, const json_t *group);
+
 /* Prints the lines below a group's heading. */
 void ss_print_group(FILE *out, const json_t *group);
 

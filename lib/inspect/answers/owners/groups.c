@@ -1,11 +1,14 @@
 #include "answers/owners/groups.h"
 
+#include <ctype.h>
+
 #include "model/infer/paths.h"
 
 /* Past this many groups, objects with new contents stay together under their cache. */
 enum {
     MAX_INFERRED = 20000,
     MAX_PACKETS = 1 << 20,
+    TEXT_PROBE = 8,
 };
 
 bool ss_evidence_init(struct ss_evidence *evidence, struct ss_heap *heap, enum ss_part_kind track,
@@ -137,6 +140,21 @@ static struct kin kin_of(struct ss_inference *inference, const struct ss_object 
                         ss_owner_of(inference, node, NULL)};
 }
 
+/* Messages from one format differ in their digits. 0 unless the object starts with text. */
+static uint64_t text_signature(const struct ss_object *object)
+{
+    uint64_t hash = 1;
+
+    for (size_t i = 0; i < TEXT_PROBE; i++) {
+        if (!object->bytes || i >= object->capacity || object->bytes[i] < ' ' ||
+            object->bytes[i] > '~')
+            return 0;
+        hash = i < TEXT_PROBE / 2 && !isdigit(object->bytes[i]) ? ss_hash(hash, object->bytes[i])
+                                                                : hash;
+    }
+    return hash;
+}
+
 static struct ss_group *add_by_contents(struct ss_groups *groups, const struct ss_object *object,
                                         struct kin kin)
 {
@@ -148,9 +166,12 @@ static struct ss_group *add_by_contents(struct ss_groups *groups, const struct s
         return NULL;
 
     /* Within one type, only a symbol such as a table of operations tells of another user. */
-    uint64_t signature = traits ? ss_signature(contents, traits, object->bytes,
-                                               kin.type ? SS_TRAIT_SYMBOL : SS_TRAIT_VALUE, has)
-                                : 0;
+    uint64_t text = kin.type ? 0 : text_signature(object);
+    enum ss_trait_kind weakest = kin.type ? SS_TRAIT_SYMBOL
+                                 : text   ? SS_TRAIT_CACHE
+                                          : SS_TRAIT_VALUE;
+    uint64_t signature =
+        (traits ? ss_signature(contents, traits, object->bytes, weakest, has) : 0) ?: text;
     enum ss_basis basis = kin.type ? SS_BY_TYPE : signature ? SS_BY_CONTENTS : SS_BY_CACHE;
     uint64_t identity = ss_hash(ss_hash(signature, kin.type), kin.owner);
 

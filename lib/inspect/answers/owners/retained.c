@@ -3,6 +3,7 @@
 
 #include "answers/owners/group_report.h"
 #include "answers/owners/typing.h"
+#include "answers/owners/victims.h"
 #include "answers/owners/views.h"
 #include "base/text.h"
 #include "model/infer/tree.h"
@@ -128,6 +129,8 @@ static bool build(struct ss_query *query, json_t *document)
         ss_put(document, "retained",
                describe_tree(&tree, ss_branch_at(&tree, 0),
                              ss_branch_at(&tree, 0)->retained / KEPT_SHARE));
+    if (built)
+        ss_put(document, "broken_lists", ss_json_broken_lists(inference));
     ss_tree_deinit(&tree);
     return built;
 }
@@ -175,7 +178,7 @@ static void print_branch(FILE *out, const json_t *branch, int depth, const struc
 
 static void print(const struct ss_query *query, const json_t *document, FILE *out)
 {
-    const json_t *tree = json_object_get(document, "retained");
+    const json_t *tree = json_object_get(document, "retained"), *entry;
     long long whole = ss_number(tree, "retained");
     bool limited = ss_option(query, "limit");
 
@@ -183,6 +186,9 @@ static void print(const struct ss_query *query, const json_t *document, FILE *ou
     print_branch(out, tree, 0,
                  &(struct style){whole, limited ? 0 : whole / SHOWN_SHARE,
                                  limited ? ss_limit(query) : CHILDREN_SHOWN});
+    ss_json_each(entry, json_object_get(document, "broken_lists"))
+        fprintf(out, "\nA list is broken at the object %s; --explain tells more.\n",
+                ss_string(entry, "example"));
     fputs("\nEach object counts once, under its nearest holder. A ? marks a type guessed from "
           "shape.\n",
           out);

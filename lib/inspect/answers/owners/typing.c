@@ -213,7 +213,7 @@ json_t *ss_json_target(struct ss_inference *inference, uint64_t value)
 json_t *ss_json_shared(const json_t *shared)
 {
     const json_t *target = json_object_get(shared, "target");
-    const char *owner = ss_string(target, "owner");
+    const char *owner = *ss_string(target, "path") ? "" : ss_string(target, "owner");
     char offset[24];
 
     snprintf(offset, sizeof(offset), "+%lld", ss_number(shared, "offset"));

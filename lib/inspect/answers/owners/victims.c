@@ -1,5 +1,7 @@
 #include "answers/owners/victims.h"
 
+#include <inttypes.h>
+
 #include "answers/owners/places.h"
 #include "answers/owners/typing.h"
 #include "base/text.h"
@@ -112,6 +114,56 @@ bool ss_name_victims(struct ss_query *query, json_t *findings)
     }
     json_decref(pointers);
     return !query->log->cancelled;
+}
+
+static bool is_text(const char *bytes, size_t size)
+{
+    while (size && bytes[size - 1] >= ' ' && bytes[size - 1] <= '~')
+        size--;
+    return !size;
+}
+
+/* The entry has the type and the holder of its sound neighbours. */
+static json_t *describe_break(struct ss_inference *inference, const struct ss_break *broken,
+                              const struct ss_spot *spot)
+{
+    const struct ss_cache *cache = ss_cache_of_spot(inference, spot);
+    struct ss_source *source = inference->heap->source;
+    json_t *item =
+        json_pack("{so so sI so so}", "example", ss_json_address(spot->start), "cache",
+                  ss_json_text(cache ? cache->name : "kmalloc-large"), "size",
+                  (json_int_t)spot->size, "next", ss_json_format("%#" PRIx64, broken->links[0]),
+                  "prev", ss_json_format("%#" PRIx64, broken->links[1]));
+    json_t *previous = cache ? ss_json_target(inference, spot->start - cache->size) : NULL;
+    char text[17] = "", before[8] = "";
+    struct ss_spot other;
+
+    ss_put_typing(item, inference, broken->neighbour);
+    ss_read_string(source, broken->entry, text, sizeof(text));
+    if (strlen(text) >= 6 && is_text(text, strlen(text)))
+        ss_put(item, "text", ss_json_text(text));
+    if (previous && ss_spot_at(inference, spot->start - cache->size, &other) &&
+        other.grid == spot->grid) {
+        ss_put(previous, "last_member",
+               ss_json_member(inference, &inference->facts[other.node], other.size - 1));
+        ss_put(item, "previous", json_incref(previous));
+        ss_put(item, "runs_on",
+               json_boolean(*ss_string(item, "text") &&
+                            ss_read(source, spot->start - 8, before, 8) && is_text(before, 8)));
+    }
+    json_decref(previous);
+    return item;
+}
+
+json_t *ss_json_broken_lists(struct ss_inference *inference)
+{
+    json_t *list = json_array();
+    struct ss_spot spot;
+
+    ss_vec_each(broken, &inference->breaks)
+        if (ss_spot_at(inference, broken->entry, &spot))
+            ss_push(list, describe_break(inference, broken, &spot));
+    return list;
 }
 
 void ss_print_victim(FILE *out, const json_t *finding)

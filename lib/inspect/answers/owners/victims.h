@@ -8,4 +8,7 @@
 bool ss_name_victims(struct ss_query *query, json_t *findings);
 void ss_print_victim(FILE *out, const json_t *finding);
 
+/* The entries of lists whose links were overwritten, as the search for holders met them. */
+json_t *ss_json_broken_lists(struct ss_inference *inference);
+
 #endif

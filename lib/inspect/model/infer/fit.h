@@ -75,4 +75,17 @@ struct ss_fit ss_fit(struct ss_inference *inference, const struct ss_picture *pi
 
 #define SS_NO_FLOOR (INT32_MIN / 2)
 
+/* targets.c: gives what a pointer leads to its declared type, as far as the words there allow. */
+void ss_type_target(struct ss_inference *inference, struct ss_picture *picture, uint64_t address,
+                    const struct ss_spot *spot, uint32_t record, bool doubtful);
+
+/*
+ * trial.c: the type of a node that stands for a cluster of `bytes`, which has a number in each word
+ * whose bit is set. Gives the record times two, plus one if it won clearly; or 0.
+ */
+uint32_t ss_judge_shape(struct ss_inference *inference, uint32_t node, uint64_t bytes,
+                        const uint64_t *numbers);
+/* The module whose list, tree or table an object is in, or NULL. */
+const char *ss_collector_of(struct ss_inference *inference, const struct ss_facts *facts);
+
 #endif

@@ -100,12 +100,12 @@ static void claim_ring(struct ss_search *search, struct ss_holder *holder, uint6
 {
     struct ss_inference *inference = search->inference;
     uint64_t tag = inference->heap->host->tag_mask, links[2];
+    uint64_t before = head, at = head, next = first->start + first->offset;
     struct ss_spot spot;
 
-    for (uint64_t at = head, next = first->start + first->offset;
-         next != head && ss_fetch_words(inference, next, links, 2) == 2 && (links[1] | tag) == at &&
-         ss_goes_on(inference, "finding holders", 0, 0);
-         at = next, next = links[0] | tag) {
+    for (; next != head && ss_fetch_words(inference, next, links, 2) == 2 &&
+           (links[1] | tag) == at && ss_goes_on(inference, "finding holders", 0, 0);
+         before = at, at = next, next = links[0] | tag) {
         bool is_object = ss_spot_at(inference, next, &spot);
 
         if (!holder->lenient && is_object && !is_alike(&spot, first) &&
@@ -114,6 +114,12 @@ static void claim_ring(struct ss_search *search, struct ss_holder *holder, uint6
             return;
         if (is_object && is_free_to_claim(search, spot.node))
             claim_for(search, holder, head, &spot, true);
+    }
+    /* A dead frame or page may hold what once was a head. */
+    if (next != head && at != head && !search->lost &&
+        (holder->named || holder->held == SS_HELD_BY_OBJECT)) {
+        ss_note_break(inference, head, at, next);
+        ss_note_break(inference, head, before, at);
     }
 }
 
@@ -153,7 +159,7 @@ static bool continues_chain(struct ss_inference *inference, const struct ss_hold
         return word.target == own->type;
     return word.kind != SS_WORD_OPAQUE &&
            ss_fetch_words(inference, target->start + offset, &value, 1) &&
-           (holder->lenient || !value ||
+           (holder->lenient || !value || (offset && offset == target->offset) || value & 1 ||
             (ss_spot_at(inference, value, &further) && is_alike(&further, target)));
 }
 

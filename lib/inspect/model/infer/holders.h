@@ -37,6 +37,9 @@ void ss_claim_words(struct ss_search *search, struct ss_holder *holder, uint64_t
 void ss_spread_claims(struct ss_search *search);
 void ss_claim_deferred(struct ss_search *search);
 
+/* breaks.c: the walk from `head` came through `before` to an entry that does not go on. */
+void ss_note_break(struct ss_inference *inference, uint64_t head, uint64_t before, uint64_t entry);
+
 /* holder_roots.c. The first makes `holder` the place around an address of its root. */
 bool ss_settle_place(struct ss_search *search, struct ss_holder *holder, uint64_t address);
 void ss_claim_run(struct ss_search *search, struct ss_holder *holder, uint64_t address,

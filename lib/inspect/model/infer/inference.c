@@ -62,6 +62,7 @@ static void forget_facts(struct ss_inference *inference)
     ss_table_deinit(&inference->places);
     ss_table_deinit(&inference->outside);
     ss_table_deinit(&inference->memo);
+    ss_vec_free(&inference->breaks);
     inference->places = (struct ss_table){.item_size = sizeof(struct ss_keeper)};
     inference->outside = (struct ss_table){.item_size = sizeof(struct ss_outside)};
     inference->memo = (struct ss_table){.item_size = sizeof(struct ss_memo)};

@@ -75,6 +75,12 @@ struct ss_bin {
     uint32_t rule_offset;
 };
 
+/* An entry of a list whose links were overwritten. `neighbour` is the sound entry before it. */
+struct ss_break {
+    uint64_t entry, links[2];
+    uint32_t neighbour;
+};
+
 enum ss_extent {
     SS_EXTENT_NONE,
     SS_EXTENT_NAMES, /* only what caches' names tell: nothing is scanned */
@@ -96,6 +102,7 @@ struct ss_inference {
     struct ss_table places;
     struct ss_table outside; /* typed memory that is no whole object, by address */
     struct ss_table memo;
+    SS_VEC(struct ss_break) breaks;
     struct ss_work *work;
 
     struct ss_line_of_memory {

@@ -60,6 +60,7 @@ size_t ss_first_larger(const struct ss_catalog *catalog, uint32_t size);
 /* pointers.c */
 void ss_add_variable(struct ss_inference *inference, uint64_t address, uint32_t record,
                      uint64_t count);
+void ss_add_lead(struct ss_inference *inference, ss_leads *leads, struct ss_lead lead);
 void ss_give_type(struct ss_inference *inference, uint32_t node, uint32_t record, enum ss_how how,
                   bool array);
 void ss_follow_pointers(struct ss_inference *inference);
