@@ -139,6 +139,8 @@ int main(int argc, char **argv)
 
     if (!strcmp(bug, "lose"))
         lose_receipts(2000);
+    if (!strcmp(bug, "trample"))
+        memcpy(order->link.prev->prev, "no link at all..", sizeof(struct list_head));
     if (!strcmp(bug, "stale")) {
         free(shop->last_till);
         *(volatile long *)&shop->last_till->takings = 250; /* NOLINT(clang-analyzer-unix.Malloc) */

@@ -28,6 +28,7 @@ def test_a_sound_program_has_no_suspect(open_shop):
 @pytest.mark.parametrize("bug, debug, kind, name, owner", [
     ("lose", "-", "leak", "struct receipt", None),
     ("hoard", "-", "accumulation", "struct order", "shop -> shop.orders"),
+    ("trample", "-", "damage", "struct order", "shop -> shop.orders"),
     ("stale", "FZP", "damage", "struct till", "shop.last_till"),
 ])
 def test_a_planted_bug_is_the_one_suspect_and_its_commands_run(open_shop, bug, debug, kind, name,
@@ -38,7 +39,8 @@ def test_a_planted_bug_is_the_one_suspect_and_its_commands_run(open_shop, bug, d
         assert name in suspect["summary"] and suspect["evidence"] and suspect["next"]
         env = {"PATH": f"{STAGE}/bin:{os.environ['PATH']}"}
         done = [run(*shlex.split(command), status=None, env=env) for command in suspect["next"]]
-    assert {each.returncode for each in done} <= {0, 1} and name in done[-1].stdout
+    assert {each.returncode for each in done} <= {0, 1}
+    assert (name if bug != "trample" else "no link") in done[-1].stdout
 
 
 def test_a_small_table_says_what_it_cannot_show(tmp_path):

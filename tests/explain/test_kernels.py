@@ -72,6 +72,21 @@ def test_each_bug_of_the_server_is_named_and_the_damage_comes_first(kernel, name
 
 
 @pytest.mark.kernels
+def test_bugs_of_other_kinds_are_named():
+    made = dump("6.12", "server-quince-oops")
+    bugs, suspects = made.truth["bugs"], explain("--core", made.kdump)["suspects"]
+    assert suspects[0]["kind"] == "damage" and len(suspects) == len(bugs)
+    for name, bug in bugs.items():
+        (suspect,) = [s for s in suspects if s["cache"] == bug["cache"]]
+        evidence = " ".join(suspect["evidence"])
+        assert suspect["type"] == bug.get("type")
+        assert bug.get("holder", "") in (suspect["owner"] or "")
+        assert all(bug.get(key, "") in evidence for key in ("text", "path", "member", "culprit"))
+        if name not in ("overflow", "fragmentation"):
+            assert suspect["objects"] == pytest.approx(bug["objects"], rel=0.01)
+
+
+@pytest.mark.kernels
 def test_types_agree_with_the_allocation_sites():
     result = score(SLABINFO, "--core", dump("6.12", "server-tracked").elf)
     assert result.bytes["named"] >= 0.85 * result.bytes["live"]
