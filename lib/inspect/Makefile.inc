@@ -6,6 +6,8 @@ noinst_LTLIBRARIES += %D%/libinspect.la
 %C%_libinspect_la_SHORTNAME = i
 %C%_libinspect_la_LIBADD = $(INSPECT_LIBS) -lpthread
 %C%_libinspect_la_SOURCES = $(inspect_sources)
+nodist_%C%_libinspect_la_SOURCES = $(inspect_made)
+inspect_made =
 
 lib_LTLIBRARIES += %D%/libslabscope.la
 %C%_libslabscope_la_SOURCES =

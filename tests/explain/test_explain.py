@@ -86,3 +86,23 @@ def test_unreclaimable_slab_in_no_cache_is_a_suspect(tmp_path):
 def test_a_name_from_the_target_never_enters_a_command(tmp_path):
     (suspect,) = suspects(*saved(tmp_path, proc_text([Row("$(reboot)", 1_600_000, 200_000, 512)])))
     assert suspect["cache"] == "$(reboot)" and not any("reboot" in c for c in suspect["next"])
+
+
+@pytest.mark.parametrize("unreclaimable, count", [(2_000_000, 1), (100_000, 0)])
+def test_meminfo_alone_is_judged_by_its_total(tmp_path, unreclaimable, count):
+    source = saved(tmp_path, MEMINFO.format(unreclaimable + 4000, unreclaimable))
+    assert [suspect["bytes"] for suspect in suspects(*source, status=count)] == (
+        [unreclaimable * 1024] * count)
+
+
+def test_the_sum_of_a_cut_table_is_not_called_all_slab(tmp_path):
+    rows = "".join(proc_text(ROWS).splitlines(keepends=True)[2:])
+    assert "in the caches listed" in slabinfo(*saved(tmp_path, rows), "--explain").stdout
+    assert "listed" not in slabinfo(*saved(tmp_path, proc_text(ROWS)), "--explain").stdout
+
+
+def test_saved_traces_show_their_largest_user(tmp_path):
+    traces = ("# cat /sys/kernel/debug/slab/walnut/alloc_traces\n"
+              "   5990 crack+0xf/0x60 [nut] age=4802/4804/4807 pid=44\n")
+    text = slabinfo(*saved(tmp_path, traces), "--explain").stdout
+    assert "5,990 of walnut, allocated by crack+0xf [nut]" in text

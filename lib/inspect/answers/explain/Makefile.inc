@@ -3,11 +3,7 @@ inspect_sources += \
 	%D%/counters.c %D%/damage.c %D%/holders.c %D%/kernel.c %D%/suspect.c
 
 # The page becomes an array, so that no file is needed at run time.
-if HAVE_RECORDER
-nodist_lib_inspect_libinspect_la_SOURCES += %D%/page.c
-else
-nodist_lib_inspect_libinspect_la_SOURCES = %D%/page.c
-endif
+inspect_made += %D%/page.c
 %D%/page.c: %D%/page.html
 	$(AM_V_GEN)$(MKDIR_P) %D% && \
 	{ echo 'const unsigned char ss_html_page[] = {' && \

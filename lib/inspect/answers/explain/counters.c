@@ -271,6 +271,22 @@ static void suspect_gap(struct ss_inquiry *inquiry)
     ss_next_on_machine(suspect, "kmalloc-large");
 }
 
+/* With no table of caches, the total is all that there is to judge. */
+static void suspect_total(struct ss_inquiry *inquiry)
+{
+    if (json_array_size(inquiry->caches) || json_array_size(inquiry->suspects) || !inquiry->ram ||
+        inquiry->unreclaimable < SS_MAX(64 * MIB, inquiry->ram / 5))
+        return;
+
+    json_t *suspect = ss_suspect(inquiry, "accumulation", NULL, 0, inquiry->unreclaimable);
+
+    ss_summary(suspect, "%.0f%% of RAM is slab that cannot be reclaimed.",
+               100 * (double)inquiry->unreclaimable / (double)inquiry->ram);
+    ss_evidence(suspect, "this source does not tell in which caches; /proc/slabinfo does");
+    ss_push(json_object_get(suspect, "next"),
+            json_string("slabinfo --explain   # as root, on that machine"));
+}
+
 void ss_suspect_caches(struct ss_inquiry *inquiry)
 {
     const struct ss_heap *heap = inquiry->query->heap;
@@ -287,4 +303,5 @@ void ss_suspect_caches(struct ss_inquiry *inquiry)
             suspect_size(inquiry, cache);
     }
     suspect_gap(inquiry);
+    suspect_total(inquiry);
 }

@@ -56,7 +56,7 @@ static void add_finding(struct ss_inquiry *inquiry, const json_t *finding)
                    *ss_string(finding, "type") ? "" : cache, ss_string(finding, "text"));
         ss_evidence(suspect, "the usual cause is %s", ss_string(finding, "meaning"));
     }
-    if (*module && !*ss_string(finding, "type"))
+    if (*module && !*ss_string(finding, "type_module"))
         ss_evidence(suspect, "it belongs to module %s", module);
     add_victim(suspect, finding);
     ss_stack_evidence(suspect, "allocated by",

@@ -75,7 +75,7 @@ static json_t *ranked(const json_t *array, size_t most)
     return best;
 }
 
-static void add_memory(struct ss_inquiry *inquiry)
+static void add_memory(struct ss_inquiry *inquiry, const json_t *table)
 {
     json_t *document = inquiry->is_process ? NULL : ss_ask(inquiry, "memory", NULL, NULL);
     json_t *memory = json_incref(json_object_get(document, "memory")), *largest = json_array();
@@ -94,14 +94,30 @@ static void add_memory(struct ss_inquiry *inquiry)
     if (!memory)
         memory = json_pack("{sn sn sn sn sn}", "total", "slab", "reclaimable", "unreclaimable",
                            "unexplained");
-    if (!ss_number(memory, "slab") && inquiry->slab)
-        ss_put(memory, "slab", json_integer(inquiry->slab));
+
+    long long stated = ss_number(memory, "slab")
+                           ?: ss_number(json_object_get(table, "stated_totals"), "slot_bytes");
+
+    if (!ss_number(memory, "slab") && (stated || inquiry->slab))
+        ss_put(memory, "slab", json_integer(SS_MAX(stated, inquiry->slab)));
     inquiry->ram = ss_number(memory, "total");
     inquiry->slab = ss_number(memory, "slab");
     inquiry->unreclaimable = ss_number(memory, "unreclaimable") ?: inquiry->unreclaimable;
     ss_put(inquiry->explain, "memory", memory);
+    ss_put(inquiry->explain, "partial", json_boolean(ss_flag(table, "partial") && !stated));
     ss_put(inquiry->explain, "largest", largest);
     json_decref(top);
+    json_decref(document);
+}
+
+/* Saved traces tell who allocated, though not whether that is too much. */
+static void add_users(struct ss_inquiry *inquiry)
+{
+    json_t *document = inquiry->query->heap ? NULL : ss_ask(inquiry, "users", NULL, NULL);
+
+    if (json_array_size(json_object_get(document, "users")))
+        ss_put(inquiry->explain, "users",
+               ranked(json_object_get(document, "users"), LARGEST_SHOWN));
     json_decref(document);
 }
 
@@ -179,7 +195,8 @@ static bool build(struct ss_query *query, json_t *document)
         ss_suspect_lists(&inquiry, json_object_get(holders, "broken_lists"));
         table = ss_ask(&inquiry, "caches", NULL, NULL);
         inquiry.caches = json_object_get(table, "caches");
-        add_memory(&inquiry);
+        add_memory(&inquiry, table);
+        add_users(&inquiry);
         ss_suspect_leaks(&inquiry, leaks);
         ss_suspect_holders(&inquiry);
         ss_suspect_recording(&inquiry, recording);

@@ -90,6 +90,7 @@ static void print_memory(FILE *out, const json_t *explain)
                     ? "Slab"
                     : "Heap",
                 SS_BYTES(slab));
+        fputs(ss_flag(explain, "partial") ? " in the caches listed" : "", out);
         if (total)
             fprintf(out, ", %.0f%% of %s RAM", 100 * (double)slab / (double)total, SS_BYTES(total));
         if (json_is_integer(json_object_get(memory, "unreclaimable")))
@@ -112,6 +113,18 @@ static void print_memory(FILE *out, const json_t *explain)
                              ss_string(cache, "cache"), SS_BYTES(ss_number(cache, "bytes")));
     if (used)
         print_wrapped(out, "  largest: ", 4, text);
+}
+
+static void print_users(FILE *out, const json_t *explain)
+{
+    const json_t *user;
+
+    ss_json_each(user, json_object_get(explain, "users"))
+        if (user_index < CACHES_SHOWN)
+            fprintf(out, "%s  %s of %s, allocated by %s\n", user_index ? "" : "Largest users:\n",
+                    SS_MANY(ss_number(user, "objects")),
+                    *ss_string(user, "cache") ? ss_string(user, "cache") : "the cache",
+                    ss_string(user, "summary"));
 }
 
 static void print_suspect(FILE *out, const json_t *suspect, size_t rank, bool all)
@@ -147,6 +160,7 @@ void ss_print_explanation(const struct ss_query *query, const json_t *document, 
     }
     print_context(out, explain);
     print_memory(out, explain);
+    print_users(out, explain);
     ss_json_each(item, suspects)
         if (item_index < limit)
             print_suspect(out, item, item_index + 1, limit == SIZE_MAX);

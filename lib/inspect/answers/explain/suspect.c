@@ -23,7 +23,7 @@ const char *ss_format_count(char buffer[32], long long count)
 
 const char *ss_format_what(char buffer[512], const json_t *item)
 {
-    const char *type = ss_string(item, "type"), *module = ss_string(item, "module"),
+    const char *type = ss_string(item, "type"), *module = ss_string(item, "type_module"),
                *cache = ss_string(item, "cache");
 
     snprintf(buffer, 512, "%.200s%s%.64s%s%s%.200s", *type ? type : "objects",

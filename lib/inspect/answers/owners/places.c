@@ -131,13 +131,21 @@ static json_t *describe_holder(struct ss_places *places, const struct ss_referen
     return item;
 }
 
-int ss_roots_first(const void *a, const void *b)
+/* Stacks and registers are full of copies, which must not push the real holder off the screen. */
+static int rank_of(const struct ss_reference *reference)
+{
+    const struct ss_root *root = reference->root;
+
+    if (!root)
+        return SS_ROOT_KINDS;
+    return (int)root->kind + (root->kind == SS_ROOT_STACK || root->thread ? SS_ROOT_KINDS : 0);
+}
+
+int ss_by_holder(const void *a, const void *b)
 {
     const struct ss_reference *x = a, *y = b;
-    int x_kind = x->root ? (int)x->root->kind : SS_ROOT_KINDS;
-    int y_kind = y->root ? (int)y->root->kind : SS_ROOT_KINDS;
 
-    return x_kind != y_kind ? SS_COMPARE(x_kind, y_kind) : SS_COMPARE(x->address, y->address);
+    return SS_COMPARE(rank_of(x), rank_of(y)) ?: SS_COMPARE(x->address, y->address);
 }
 
 json_t *ss_describe_link(struct ss_places *places, const struct ss_reference *link, uint64_t object)
@@ -161,7 +169,7 @@ json_t *ss_json_pointers_to(struct ss_inference *inference, const struct ss_payl
         pointers = ss_graph_scan(places.graph) ? json_array() : NULL;
     }
     if (pointers) {
-        ss_vec_sort(&places.graph->references, ss_roots_first);
+        ss_vec_sort(&places.graph->references, ss_by_holder);
         ss_vec_each(reference, &places.graph->references)
             ss_push(pointers,
                     ss_describe_link(&places, reference,

@@ -17,7 +17,7 @@ void ss_describe_node(struct ss_places *places, uint32_t node, json_t *into);
 /* A word that points into `object`: "kind", "address", the phrase "place", and the kind's keys. */
 json_t *ss_describe_link(struct ss_places *places, const struct ss_reference *link,
                          uint64_t object);
-int ss_roots_first(const void *a, const void *b);
+int ss_by_holder(const void *a, const void *b);
 
 /* The same for every word that points into one of up to SS_MAX_WATCHED objects. NULL if it fails.
  */

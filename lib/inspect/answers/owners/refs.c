@@ -64,7 +64,7 @@ static bool search(struct ss_places *places, uint64_t address, json_t *refs)
     }
     if (!ss_graph_set_goal(graph, goal.start, goal.size) || !ss_graph_scan(graph))
         return false;
-    ss_vec_sort(&graph->references, ss_roots_first);
+    ss_vec_sort(&graph->references, ss_by_holder);
     ss_vec_each(reference, &graph->references)
         ss_push(pointers, ss_describe_link(places, reference, goal.start));
 
@@ -87,7 +87,7 @@ static bool build(struct ss_query *query, json_t *document)
 
     struct ss_inference *inference;
 
-    if (!ss_try_inference(query, SS_AT_ANY_SIZE, &inference))
+    if (!ss_try_inference(query, SS_IF_SMALL, &inference))
         return false;
 
     struct ss_places places = {ss_graph_create(query->heap), ss_slots_create(), inference};

@@ -98,6 +98,10 @@ void ss_put_typing(json_t *into, struct ss_inference *inference, uint32_t node)
     ss_merge(into, json_pack("{so ss? so so}", "type", ss_json_type(inference, facts), "type_basis",
                              bases[facts->how].key, "owner", text_or_null(owner), "module",
                              ss_json_module(inference->heap->host, ss_module_of(inference, node))));
+    ss_put(into, "type_module",
+           ss_json_module(inference->heap->host,
+                          ss_is_typed(facts) ? ss_record(inference->catalog, facts->type)->module
+                                             : NULL));
 }
 
 json_t *ss_json_member(struct ss_inference *inference, const struct ss_facts *facts,
@@ -285,7 +289,7 @@ const char *ss_basis_phrase(const json_t *item)
 void ss_print_typing(FILE *out, int indent, const json_t *item)
 {
     const char *type = ss_string(item, "type"), *owner = ss_string(item, "owner");
-    const char *module = ss_string(item, "module");
+    const char *module = ss_string(item, "type_module");
 
     if (*type)
         fprintf(out, "%*s%s%s%s%s, %s\n", indent, "", type, *module ? " [" : "", module,

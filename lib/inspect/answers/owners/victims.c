@@ -57,6 +57,9 @@ static void blame_dangling(struct ss_inference *inference, json_t *finding)
                              .how = SS_BY_POINTER};
 
     ss_put(pointer, "dangling", json_true());
+    ss_put(
+        finding, "type_module",
+        ss_json_module(inference->heap->host, ss_record(inference->catalog, facts.type)->module));
     ss_merge(finding,
              json_pack("{ss ss so so sO?}", "type", declared, "type_basis", "pointer", "owner",
                        json_incref(json_object_get(

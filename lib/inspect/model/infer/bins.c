@@ -3,6 +3,10 @@
 
 #include "model/infer/stages.h"
 
+enum {
+    CACHE_LINE = 64
+};
+
 /* Where a struct's name is looked up: in the whole catalog, or by the debug info's own index. */
 struct finder {
     struct ss_catalog *catalog;
@@ -67,10 +71,13 @@ static bool is_general(const struct ss_cache *cache)
            !strncmp(cache->name, "dma-kmalloc-", 12);
 }
 
-/* kmalloc takes the smallest class that will do. Merging rounds up to the alignment. */
+/* kmalloc takes the smallest class that will do. Merging rounds up to each user's alignment. */
 static uint32_t largest_too_small(const struct ss_heap *heap, const struct ss_cache *cache)
 {
-    uint32_t low = 0, slack = cache->aliases.count ? SS_MAX(cache->align, 8U) : 8;
+    uint32_t low = 0, slack = 8;
+
+    if (cache->aliases.count)
+        slack = SS_MAX(cache->align, cache->object_size % CACHE_LINE ? 8U : CACHE_LINE);
 
     if (!is_general(cache))
         return cache->object_size > slack ? cache->object_size - slack : 0;

@@ -141,6 +141,12 @@ static struct ss_word word_in(struct ss_inference *inference, const struct ss_ho
     return word;
 }
 
+/* An odd number or address ends a hash chain. Text is odd half of the time, too. */
+static bool is_end_mark(const struct ss_inference *inference, uint64_t value)
+{
+    return value & 1 && (value <= UINT32_MAX || inference->heap->host->is_kernel);
+}
+
 /* Whether a pointer to a like object is a link of one list or tree. */
 static bool continues_chain(struct ss_inference *inference, const struct ss_holder *holder,
                             uint64_t offset, const struct ss_spot *target)
@@ -159,7 +165,8 @@ static bool continues_chain(struct ss_inference *inference, const struct ss_hold
         return word.target == own->type;
     return word.kind != SS_WORD_OPAQUE &&
            ss_fetch_words(inference, target->start + offset, &value, 1) &&
-           (holder->lenient || !value || (offset && offset == target->offset) || value & 1 ||
+           (holder->lenient || !value || (offset && offset == target->offset) ||
+            is_end_mark(inference, value) ||
             (ss_spot_at(inference, value, &further) && is_alike(&further, target)));
 }
 

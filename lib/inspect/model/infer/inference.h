@@ -83,7 +83,6 @@ struct ss_break {
 
 enum ss_extent {
     SS_EXTENT_NONE,
-    SS_EXTENT_NAMES, /* only what caches' names tell: nothing is scanned */
     SS_EXTENT_LOST,  /* enough to describe what no root leads to */
     SS_EXTENT_ALL,
 };

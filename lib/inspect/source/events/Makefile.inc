@@ -4,7 +4,7 @@ inspect_sources += \
 	%D%/system.c %D%/tables.c %D%/tracepoints.c
 
 # The compiled programs become an array, so that no file is needed at run time.
-nodist_lib_inspect_libinspect_la_SOURCES = %D%/image.c
+inspect_made += %D%/image.c
 %D%/image.c: %D%/record.bpf.c %D%/maps.h
 	$(AM_V_GEN)$(MKDIR_P) %D% && \
 	$(CLANG) $(BPF_CFLAGS) $(INSPECT_CFLAGS) -Wall $(WERROR) -fdebug-compilation-dir . \
