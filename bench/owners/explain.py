@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ def compare(title: str, source: Words, leaked: int, rounds: int, prefix: Words =
     views = (["--leaks", "--quick"], ["--leaks"], ["--explain"])
     runs = [[measure([*prefix, SLABINFO, *source, "--json", *view]) for view in views]
             for _ in range(rounds)]
-    bare, leaks, explain = (min(column, key=lambda run: run.wall) for column in zip(*runs))
+    bare, leaks, explain = (min(column, key=attrgetter("wall")) for column in zip(*runs))
     counts = [max((item["objects"] for item in items), default=0) for items in (
         bare.document["leaks"], leaks.document["leaks"],
         [s for s in explain.document["explain"]["suspects"] if s["kind"] == "leak"])]

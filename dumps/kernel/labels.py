@@ -1,4 +1,4 @@
-"""Holds inferred types against the allocation sites of a guest that was booted with slub_debug=U."""
+"""Holds inferred types against the allocation sites of a guest booted with slub_debug=U."""
 import json
 import re
 import subprocess

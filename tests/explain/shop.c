@@ -91,7 +91,8 @@ static struct order *add_orders(long count)
 
     for (long number = 1; number <= count; number++) {
         order = make(sizeof(*order));
-        *order = (struct order){number, {&shop->orders, shop->orders.prev}, shop->customers, "pears"};
+        *order =
+            (struct order){number, {&shop->orders, shop->orders.prev}, shop->customers, "pears"};
         shop->orders.prev = shop->orders.prev->next = &order->link;
     }
     return order;
@@ -130,8 +131,11 @@ int main(int argc, char **argv)
     struct coupon *coupon = make(sizeof(*coupon));
 
     shop = make(sizeof(*shop));
-    *shop = (struct shop){"<img src=x onerror=1>", {&shop->orders, &shop->orders}, make_customers(7),
-                          make(sizeof(struct till)), coupon};
+    *shop = (struct shop){"<img src=x onerror=1>",
+                          {&shop->orders, &shop->orders},
+                          make_customers(7),
+                          make(sizeof(struct till)),
+                          coupon};
     coupon->shop = shop->last_till->shop = shop;
     add_chain(300);
 

@@ -83,7 +83,7 @@ struct ss_break {
 
 enum ss_extent {
     SS_EXTENT_NONE,
-    SS_EXTENT_LOST,  /* enough to describe what no root leads to */
+    SS_EXTENT_LOST, /* enough to describe what no root leads to */
     SS_EXTENT_ALL,
 };
 
