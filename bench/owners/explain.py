@@ -16,6 +16,7 @@ from typing import Any
 HERE = Path(__file__).resolve().parent
 sys.path[:0] = [str(HERE.parents[1] / folder) for folder in ("dumps", "bench")]
 from kernel import dump  # noqa: E402
+from kernel.crowded import Crowded  # noqa: E402
 from kernel.labels import score  # noqa: E402
 from processes import started  # noqa: E402
 from race.measure import BUILD, SLABINFO, warm  # noqa: E402
@@ -59,7 +60,8 @@ def compare(title: str, source: Words, leaked: int, rounds: int, prefix: Words =
     counts = [max((item["objects"] for item in items), default=0) for items in (
         bare.document["leaks"], leaks.document["leaks"],
         [s for s in explain.document["explain"]["suspects"] if s["kind"] == "leak"])]
-    if not all(0.99 * leaked <= count <= leaked for count in counts):
+    # Any kernel has a few leak candidates, which must not become suspects.
+    if not all(0.99 * leaked <= count <= leaked for count in (counts if leaked else counts[2:])):
         sys.exit(f"{title}: {leaked} objects were leaked, but the answers say {counts}")
     live = sum(cache["live_objects"] for cache in explain.document["caches"])
     print(f"{title:24} {live:10,} {explain.wall:7.2f} {explain.cpu:7.2f} "
@@ -75,6 +77,12 @@ def race_server(rounds: int) -> None:
     compare("server, compressed", ["--core", made.kdump], leaked, rounds)
     compare(f"the same within {TIGHT >> 20} MiB", ["--core", made.kdump], leaked, rounds,
             ["prlimit", f"--data={TIGHT}"])
+
+
+def race_crowded(rounds: int) -> None:
+    elf = Crowded("full").file("elf")
+    warm(elf)
+    compare("3 GiB of files, ELF", ["--core", elf], 0, rounds)
 
 
 def race_process(objects: int, rounds: int) -> None:
@@ -98,7 +106,7 @@ def score_types(kernel: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["server", "process", "types"])
+    parser.add_argument("parts", nargs="*", default=["server", "crowded", "process", "types"])
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--objects", type=int, default=15_000_000, help="in the process")
     parser.add_argument("--kernel", default="6.12", help="whose types are scored")
@@ -107,6 +115,8 @@ def main() -> None:
           f"{'/ with --quick':>15} {'MiB':>5} {'B an object':>12}")
     if "server" in args.parts:
         race_server(args.rounds)
+    if "crowded" in args.parts:
+        race_crowded(args.rounds)
     if "process" in args.parts:
         race_process(args.objects, args.rounds)
     if "types" in args.parts:
