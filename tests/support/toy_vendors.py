@@ -63,7 +63,7 @@ class Rhel8(WithChildren):
     def extend(self):
         self.harden(self.cache, self.free_object, 0x5555)
         self.harden(self.cache, self.held[2], 0x5555)
-        # An int, with another variable right behind it.
+        # An int, with another variable right after it.
         self.variables["__highest_present_section_nr"] = self.store(struct.pack("<II", 1, 77))
         super().extend()
 

@@ -71,7 +71,7 @@ struct slabscope_mapping {
 struct slabscope_debugger {
     size_t size; /* sizeof(struct slabscope_debugger) */
     void *arg;
-    const char *arch; /* "x86_64" or "aarch64" */
+    const char *arch; /* "x86_64", "aarch64", "ppc64le", "s390x" or "riscv64" */
     bool kernel;
     /* Return how many bytes could be read. read_physical is for kernels, and may be NULL. */
     size_t (*read)(void *arg, uint64_t address, void *buffer, size_t size);

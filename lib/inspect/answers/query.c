@@ -59,8 +59,8 @@ bool ss_option_address(const struct ss_query *query, const char *key, uint64_t *
     const char *text = ss_option(query, key);
 
     return !text || ss_parse_address(text, address) ||
-           ss_fail(query->log, "'%s' is no address; write it in hexadecimal, like 0x7f3a40001040",
-                   text);
+           ss_fail(query->log,
+                   "'%s' is not an address; write it in hexadecimal, like 0x7f3a40001040", text);
 }
 
 static bool matches(const struct ss_query *query, const char *name)
@@ -110,7 +110,7 @@ static bool compile_pattern(struct ss_query *query)
     if (error) {
         regerror(error, &selection->pattern, why, sizeof(why));
         free(selection);
-        return ss_fail(query->log, "'%s' is no basic regular expression: %s", pattern, why);
+        return ss_fail(query->log, "'%s' is not a basic regular expression: %s", pattern, why);
     }
     query->selection = selection;
     return true;

@@ -150,8 +150,8 @@ struct ss_slab *ss_list_slab(struct ss_heap *heap, struct ss_cache *cache, uint6
         ss_unreadable(heap, cache, "a slab descriptor", descriptor);
     } else if (!slab) {
         ss_add_fault(heap, cache, fault,
-                     "%#" PRIx64 " is listed as a %s slab, but is no slab of any cache", descriptor,
-                     name);
+                     "%#" PRIx64 " is listed as a %s slab, but is not a slab of any cache",
+                     descriptor, name);
     } else if (ss_cache_of(heap, slab) != cache) {
         fault.expected = cache->address;
         fault.found = ss_cache_of(heap, slab)->address;

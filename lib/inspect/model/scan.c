@@ -258,7 +258,7 @@ static void place_orphan(struct ss_heap *heap, struct orphan *orphan)
                                  .found = orphan->cache};
 
         ss_add_fault(heap, NULL, fault,
-                     "the slab at %#" PRIx64 " points to %#" PRIx64 ", which is no cache",
+                     "the slab at %#" PRIx64 " points to %#" PRIx64 ", which is not a cache",
                      orphan->slab.base, orphan->cache);
     }
 }

@@ -63,7 +63,7 @@ static void reject(struct ss_heap *heap, struct ss_cache *cache, uint64_t object
         ss_unreadable(heap, cache, "the slab of a free object", object);
     else
         ss_add_fault(heap, cache, fault,
-                     "a %s holds %#" PRIx64 ", which is no object of this cache",
+                     "a %s holds %#" PRIx64 ", which is not an object of this cache",
                      ss_holder_name(cache->stores.at[cache->stores.count - 1].state), object);
     cache->inexact = true;
 }

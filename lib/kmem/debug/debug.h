@@ -2,7 +2,7 @@
  * What the allocator calls for debugging. A cache with any of SLAB_DEBUG_FLAGS keeps its per-CPU
  * slabs and sheaves; these hooks run around them, with no lock held unless stated.
  *
- * In such a SLUB cache every free object has a valid mangled free pointer: NULL in a sheaf.
+ * In such a SLUB cache every free object has a valid obfuscated free pointer: NULL in a sheaf.
  * `caller` is the return address into the program.
  */
 #ifndef KMEM_DEBUG_H

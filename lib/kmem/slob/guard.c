@@ -111,7 +111,7 @@ static void report_header(const struct slab *page, const void *at, const struct 
 
     report_start(&text, "header", &subject);
     text_add(&text, "the header of a block is overwritten at %p%s\n", at,
-             before ? ", behind this object" : "");
+             before ? ", after this object" : "");
     report_finish(&text, &subject, at, SLOB_HEADER);
 }
 

@@ -156,7 +156,8 @@ static bool build_debug(struct ss_query *query, json_t *document)
         while (i < SS_COUNT(settings) && settings[i].letter != tolower((unsigned char)*letters))
             i++;
         if (i == SS_COUNT(settings))
-            return ss_fail(query->log, "'%c' is no debug option: use a, or any of FZPUT", *letters);
+            return ss_fail(query->log, "'%c' is not a debug option: use a, or any of FZPUT",
+                           *letters);
         wanted |= settings[i].flag;
     }
     return act(query, document, set_debugging, wanted);

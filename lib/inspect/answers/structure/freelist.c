@@ -221,7 +221,7 @@ static void print_decode(const struct ss_query *query, const json_t *document, F
     if (!ss_flag(link, "in_use"))
         fputs("  The object is on no freelist, so this word means nothing.\n", out);
     else if (!ss_flag(link, "valid"))
-        fputs("  That is no object of this slab: the pointer is damaged.\n", out);
+        fputs("  That is not an object of this slab: the pointer is damaged.\n", out);
 }
 
 const struct ss_view ss_freelist_view = {

@@ -122,9 +122,9 @@ static void print_cache(FILE *out, const json_t *entry)
         fprintf(out, "  P %-15s %7lld %7d  in the payload of a free object\n", "free pointer",
                 ss_number(link, "offset"), 8);
     if (ss_flag(link, "mangled"))
-        fputs("  The free pointer is mangled.\n", out);
+        fputs("  Free pointers are obfuscated (hardened freelist).\n", out);
     if (ss_flag(entry, "request_redzone"))
-        fputs("  The payload behind the requested size is redzone too.\n", out);
+        fputs("  The payload after the requested size is redzone too.\n", out);
 }
 
 static void print(const struct ss_query *query, const json_t *document, FILE *out)

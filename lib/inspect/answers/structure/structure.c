@@ -86,7 +86,7 @@ const struct ss_slab *ss_option_slab(struct ss_query *query)
     else if (!slab)
         ss_set_error(query->log,
                      "%#" PRIx64
-                     " is in no slab and is no slab's descriptor; whatis tells what it is",
+                     " is in no slab and is not a slab's descriptor; whatis tells what it is",
                      address);
     return slab;
 }

@@ -55,7 +55,7 @@ static bool look_up(struct lookup *lookup, const char *word)
 
     if (!ss_parse_address(word, &address))
         return ss_fail(query->log,
-                       "'%.*s' is no address; write it in hexadecimal, like 0x7f3a40001040",
+                       "'%.*s' is not an address; write it in hexadecimal, like 0x7f3a40001040",
                        LONGEST_WORD, word);
 
     json_t *answer = ss_describe_address(query->heap, lookup->slots, address, true);

@@ -68,7 +68,7 @@ static bool slot_of(const struct ss_scene *scene, uint64_t address, uint32_t *sl
     return scene->slots && ss_slot_around(scene->cache, scene->slots->slab, address, slot);
 }
 
-/* Tracks lie right behind the redzone, so an overflow often takes its own object's with it. */
+/* Tracks lie right after the redzone, so an overflow often takes its own object's with it. */
 static bool track_overwritten(const struct ss_scene *scene, uint32_t slot, enum ss_part_kind which)
 {
     const struct ss_symptom *finding = scene->finding;

@@ -207,7 +207,7 @@ bool ss_cgroups_init(struct ss_cgroups *cgroups, struct ss_heap *heap)
                                    .list = {.item_size = sizeof(struct ss_cgroup)},
                                    .charges = {.item_size = sizeof(struct charge)}};
     if (!ss_fill_layout(heap->host, &cgroups->layout, wanted, SS_COUNT(wanted),
-                        "this kernel seems to be built without CONFIG_MEMCG"))
+                        "this kernel has no CONFIG_MEMCG, or its cgroups predate Linux 3.15"))
         return false;
     /* Without the symbol, the first charge leads to the tree. */
     if (!ss_address_of(heap->host->symbols, "root_mem_cgroup", &root) ||

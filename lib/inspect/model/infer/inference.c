@@ -7,13 +7,6 @@ enum {
     LOST_BUDGET = 200000,
 };
 
-bool ss_got(struct ss_inference *inference, const void *pointer)
-{
-    if (!pointer && !inference->failed)
-        inference->failed = !ss_no_memory(inference->heap->log);
-    return pointer;
-}
-
 void ss_note_node(struct ss_inference *inference, ss_numbers *nodes, uint32_t node)
 {
     uint32_t *slot = nodes->count < nodes->room ? &nodes->at[nodes->count++] : ss_vec_add(nodes);

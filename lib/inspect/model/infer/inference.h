@@ -44,6 +44,7 @@ struct ss_facts {
     uint32_t linked : 1; /* one of a list or tree, whose head the holder has */
     uint32_t deferred : 1;
     uint32_t shapeless : 1; /* no later round could tell more from its shape */
+    uint32_t spare : 1;     /* no padding, so that two can be compared as bytes */
     uint32_t holder;        /* a node, or an index in `places` */
     uint32_t via;           /* the offset of the holder's word, or SS_NO_MEMBER */
     uint16_t entry;         /* the offset that this word points at */

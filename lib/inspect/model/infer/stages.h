@@ -44,7 +44,13 @@ struct ss_memo *ss_memo(struct ss_inference *inference, enum ss_memo_kind kind, 
                         uint64_t detail);
 
 /* Set `failed` and the error when memory runs out, or the user cancels. */
-bool ss_got(struct ss_inference *inference, const void *pointer);
+static inline bool ss_got(struct ss_inference *inference, const void *pointer)
+{
+    if (!pointer && !inference->failed)
+        inference->failed = !ss_no_memory(inference->heap->log);
+    return pointer;
+}
+
 void ss_note_node(struct ss_inference *inference, ss_numbers *nodes, uint32_t node);
 bool ss_goes_on(struct ss_inference *inference, const char *stage, uint64_t done, uint64_t total);
 

@@ -139,11 +139,14 @@ static void type_object(struct look *look, const struct ss_spot *spot, uint32_t 
     if (spot->offset || !has_it || may_be_wrapped(inference, record, &bin)) {
         if (is_first_try(inference, spot->start + spot->offset, record))
             mark_part(inference, spot, record);
-    } else if (type->size > bin.low || type->tail) {
-        ss_give_type(inference, spot->node, record, SS_BY_POINTER, false);
-    } else if (bin.general && is_array(look, spot, record, &bin)) {
+        return;
+    }
+
+    bool fills = type->size > bin.low || type->tail;
+
+    if (!fills && bin.general && is_array(look, spot, record, &bin)) {
         ss_give_type(inference, spot->node, record, SS_BY_POINTER, true);
-    } else if (!type->embedded) {
+    } else if (fills || !type->embedded) {
         ss_give_type(inference, spot->node, record, SS_BY_POINTER, false);
     } else if (is_first_try(inference, spot->start, record)) {
         mark_part(inference, spot, record);

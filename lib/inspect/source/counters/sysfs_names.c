@@ -67,7 +67,7 @@ static bool resolve_links(struct tree *tree)
         if (entry->folder && entry->folder->target)
             entry->folder = NULL;
         if (!entry->folder)
-            ss_note(tree->log, SS_NOTE_INFO, "the alias %s leads to %s, which is no cache",
+            ss_note(tree->log, SS_NOTE_INFO, "the alias %s leads to %s, which is not a cache",
                     entry->name, entry->target);
     }
     return true;

@@ -43,7 +43,7 @@ bool ss_kdump_read_headers(const struct ss_dump *dump, struct ss_kdump_headers *
         (main->block_size != 4096 && main->block_size != 16384 && main->block_size != 65536) ||
         !main->subheader_blocks || main->bitmap_blocks < 2)
         return ss_fail(dump->log,
-                       "%s has a damaged header, or is no dump of a 64-bit machine "
+                       "%s has a damaged header, or is not a dump of a 64-bit machine "
                        "(kdump version %d, blocks of %u bytes)",
                        dump->path, main->version, main->block_size);
 

@@ -180,7 +180,7 @@ static bool scan_entries(struct layer *layer, struct ss_member outer)
 
         layer->depth = raw ? SS_MAX(depth, layer->depth + 1) : depth + 1;
         if (layer->depth > MAX_NESTING)
-            return refuse(budget, "is packed in more layers than", MAX_NESTING, "");
+            return refuse(budget, "is compressed in more layers than", MAX_NESTING, "");
         if (!(raw ? scan_entry(layer, &outer) : scan_member(layer, entry)))
             return false;
         if (raw || layer->broken || ss_series_is_done(&budget->text->series))
@@ -236,7 +236,7 @@ static bool scan_layer(struct budget *budget, struct ss_stream *stream,
         } else if (archive_filter_count(archive) > MAX_NESTING ||
                    strstr(archive_error_string(archive) ? archive_error_string(archive) : "",
                           "many filters")) {
-            done = refuse(budget, "is packed in more layers than", MAX_NESTING, "");
+            done = refuse(budget, "is compressed in more layers than", MAX_NESTING, "");
         } else {
             note_damage(layer);
             done = !budget->refused;

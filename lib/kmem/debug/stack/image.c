@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/auxv.h>
 
-/* Linkers put the notes right behind the program headers; nothing further is surely mapped. */
+/* Linkers put the notes right after the program headers; nothing further is surely mapped. */
 #define FIRST_PAGE 4096
 
 static size_t padded(size_t length)

@@ -27,7 +27,7 @@ struct ss_form {
     enum ss_heading (*heading)(const char *text, struct ss_stated *stated);
     /* `parsed->row` starts zeroed. `headed` says that a heading of this form came before. */
     bool (*row)(const struct ss_words *words, bool headed, struct ss_parsed_row *parsed);
-    /* Optional: whether this is a row that was cut or mangled. */
+    /* Optional: whether this is a row that was cut or garbled. */
     bool (*resembles)(const struct ss_words *words);
     /* Optional: takes a line that adds to an earlier row. `cursor` is its own, and starts as 0. */
     bool (*amend)(const char *text, struct ss_census *census, size_t *cursor);

@@ -20,7 +20,7 @@ static void name_bad_line(struct ss_row_finder *finder, size_t number)
     if (!series->bad_lines++)
         series->first_bad_line = number;
     ss_note(series->log, SS_NOTE_UNREADABLE,
-            "%s: line %zu is no whole row of a table of caches, and is left out",
+            "%s: line %zu is not a whole row of a table of caches, and is left out",
             finder->sampler.member->name, number);
 }
 
