@@ -98,7 +98,8 @@ static void parse_arguments(struct session *session, struct settings *settings, 
         if (!source_take_option(&session->source, option, optarg))
             take_option(session, settings, option);
     if (optind < argc)
-        usage_error("'%s' is no option; a source needs --pid, --core or --file", argv[optind]);
+        usage_error("unexpected argument '%s'; a source needs --pid, --core or --file",
+                    argv[optind]);
     if (session->once && session->delay)
         usage_error("cannot combine -d and -o");
     if (!settings->order) /* procps passes over an unknown letter too */

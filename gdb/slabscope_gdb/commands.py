@@ -61,7 +61,7 @@ VIEWS = [
     View("full", "[CACHE]", "Show the full slabs, those on no list too.", which="full"),
     View("sheaves", "[CACHE]", "Show each CPU's sheaves and each node's barn.", which="sheaves"),
     View("freelist", "ADDRESS", "Follow the freelist of the slab at an address."),
-    View("decode", "ADDRESS", "Decode the mangled free pointer of the object at an address."),
+    View("decode", "ADDRESS", "Decode the obfuscated free pointer of the object at an address."),
     View("whatis", "ADDRESS...", "Name the cache, slab, object and state at an address."),
     View("hexdump", "ADDRESS", "Show an object's words, each with what it points to."),
     View("track", "ADDRESS", "Show the stacks that allocated and freed an object."),

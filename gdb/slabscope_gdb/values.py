@@ -17,7 +17,7 @@ def address_in(value: gdb.Value) -> int:
     if code in (gdb.TYPE_CODE_PTR, gdb.TYPE_CODE_INT):
         return int(value) & WORD
     if value.address is None:
-        raise gdb.GdbError(f"a value of type {value.type} is no address")
+        raise gdb.GdbError(f"a value of type {value.type} is not an address")
     return int(value.address) & WORD
 
 
