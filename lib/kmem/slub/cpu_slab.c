@@ -139,12 +139,16 @@ static size_t grow(struct kmem_cache *s, struct kmem_cache_cpu *c, int node, siz
 
     if (!slab)
         return 0;
+
+    void *rest = slab->freelist;
+
     count = slab->inuse;
-    WRITE_ONCE(c->freelist, slab->freelist);
     slab->freelist = NULL;
     slab->inuse = slab->objects;
     slub_publish_slab(s, slab);
     WRITE_ONCE(c->slab, slab);
+    /* Last: to a reader of the heap, a freelist outside any known slab is damage. */
+    WRITE_ONCE(c->freelist, rest);
     return count;
 }
 
