@@ -63,7 +63,7 @@ def test_slob_shows_pages_and_fragmentation(tmp_path):
     ("slab", "wrong_list", "list", "listed as full"),
     ("slab", "wrong_counter", "count", "free objects"),
     ("slab", "overfull_array", "count", "100000"),
-    ("slab", "wild_entry", "freepointer", "no object"),
+    ("slab", "wild_entry", "freepointer", "not an object"),
     ("slab", "overflow", "redzone-right", "churn"),
     ("slob", "smashed_header", "slab", "header"),
     ("slob", "smashed_link", "freepointer", "free list"),

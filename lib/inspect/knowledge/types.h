@@ -37,8 +37,8 @@ struct ss_member {
     const char *name; /* NULL for an unnamed member */
     ss_type_id type;
     uint64_t bit_offset; /* on a big-endian target, a byte's bits count from the top */
-    uint32_t bit_size; /* 0 unless a bitfield */
-    int64_t value;     /* of an enumerator */
+    uint32_t bit_size;   /* 0 unless a bitfield */
+    int64_t value;       /* of an enumerator */
 };
 
 /* Where a member lies in its outermost struct. All zero means that it does not exist. */

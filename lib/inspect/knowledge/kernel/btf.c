@@ -159,7 +159,7 @@ static const struct name *look_up(const struct btf_types *self, const char *name
         const char *its = enumerator ? enumerator_at(btf, type, slot->enumerator_plus_1 - 1).name
                                      : name_at(btf, type->name_off);
 
-        if (strcmp(its, name) != 0)
+        if (!its || strcmp(its, name) != 0)
             continue;
         if (!btf_is_typedef(type))
             return slot;

@@ -11,7 +11,10 @@
 #include <stdint.h>
 
 #define IMAGE_TAG_SHIFT 48
-#define MAX_LOADED_IMAGES 2048
+
+enum {
+    MAX_LOADED_IMAGES = 2048
+};
 
 struct loaded_image {
     uint64_t key; /* 0 in an unused entry */
