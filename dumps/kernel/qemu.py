@@ -18,6 +18,9 @@ from .machines import MACHINES
 # Emulation on a loaded host is slow enough to trip the kernel's watchdogs.
 PATIENT = ("loglevel=1 panic=-1 oops=panic no_timer_check tsc=reliable nowatchdog "
            "rcupdate.rcu_cpu_stall_suppress=1 cryptomgr.notests")
+# With a thread for each CPU, QEMU can keep a translation of code that another CPU has just patched.
+# The kernel then meets an int3 that it had taken back, and dies.
+ONE_THREAD = "tcg,thread=single"
 END_OF_OUTPUT = re.compile(rb"\n@@done (\d+)\n$")
 SILENCE_SECONDS = 1800
 
@@ -40,7 +43,7 @@ class Guest:
             megabytes += machine.granule - megabytes % machine.granule
         self.command_line = f"console={machine.console} {PATIENT} {append}".strip()
         self._command = [f"qemu-system-{machine.emulator}", "-machine", machine.board,
-                         "-cpu", machine.cpu + cpu_features, "-accel", "tcg", "-nodefaults",
+                         "-cpu", machine.cpu + cpu_features, "-accel", ONE_THREAD, "-nodefaults",
                          "-no-reboot", "-nic", "none", "-display", "none", "-serial", "stdio",
                          *(["-device", "vmcoreinfo"] if machine.takes_vmcoreinfo else []),
                          "-smp", f"{cpus}", "-m", f"{megabytes}",
