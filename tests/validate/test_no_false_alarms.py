@@ -77,3 +77,24 @@ def test_damage_shows_in_a_process_that_cannot_be_stopped(tmp_path):
         document = slabinfo_json("--pid", running.pid, "-v", status=1)
     assert [finding["object"] for finding in document["findings"]] == [running.ready]
     assert any("stop" in note["text"] for note in document["notes"])
+
+
+def findings_without_stopping(program, debug):
+    with started([SLABRUN, "-d", debug, "--", program]) as running, traced(running.pid):
+        document = slabinfo_json("--pid", running.pid, "-v", status=None)
+    return [finding["object"] for finding in document["findings"]], running.ready
+
+
+@pytest.mark.parametrize("debug", ["FZP", "P"])
+def test_a_write_after_free_shows_in_memory_that_moves(tmp_path, debug):
+    program = CASES["write_after_free"].build_on_libkmem(STAGE, tmp_path)
+    found, culprit = findings_without_stopping(program, debug)
+    assert found == [culprit]
+
+
+@pytest.mark.parametrize("debug", ["FZP", "P"])
+def test_an_object_that_left_its_sheaf_between_two_reads_is_no_damage(debug):
+    program = compile_program(Path(__file__).with_name("reused.c"), flags=["-fno-builtin"])
+    assert findings_without_stopping(program, debug)[0] == []
+    with started([SLABRUN, "-d", debug, "--", program]) as stopped:
+        assert slabinfo_json("--pid", stopped.pid, "-v", status=1)["findings"]

@@ -106,11 +106,37 @@ static struct ss_symptom from_turning(const struct ss_slots *slots,
     return symptom;
 }
 
+/* libkmem gives the objects in a debug cache's sheaves a null link, which nothing else reads. */
+static bool has_sheaf_links(const struct ss_heap *heap, const struct ss_cache *cache)
+{
+    return !heap->host->is_kernel && cache->sheaf_capacity;
+}
+
+static uint64_t raw_link(const struct ss_heap *heap, const struct ss_slots *slots, uint32_t slot)
+{
+    return ss_word(heap->source, ss_object_bytes(slots, slot) + slots->cache->link_offset);
+}
+
 static bool is_stale(const struct ss_heap *heap, uint64_t object)
 {
     const struct ss_parked *parked = ss_parked_at(heap, object);
 
     return parked && ss_may_be_stale(heap, parked);
+}
+
+/*
+ * Where memory moves, a store is read long before the slab, and a hot object is handed out in
+ * between, reading after reading. Only its own link can vouch for it: libkmem clears that word
+ * when an object leaves a sheaf.
+ */
+static bool may_be_in_use(const struct ss_heap *heap, const struct ss_slots *slots, uint64_t object)
+{
+    uint32_t slot;
+
+    if (heap->source->changing ? !ss_parked_at(heap, object) : !is_stale(heap, object))
+        return false;
+    return !has_sheaf_links(heap, slots->cache) ||
+           !ss_slot_of(slots->cache, slots->slab, object, &slot) || !raw_link(heap, slots, slot);
 }
 
 static bool check_bytes(struct pass *pass, struct worker *worker, const struct ss_slots *slots)
@@ -126,7 +152,7 @@ static bool check_bytes(struct pass *pass, struct worker *worker, const struct s
         ss_blame_run(slots, &picture, &run);
         /* Without redzones, nothing tells that a stale entry's object is in use again. */
         run.transient = run.kind == SS_BAD_POISON && !(slots->cache->flags & SLABSCOPE_RED_ZONE) &&
-                        is_stale(pass->heap, run.object);
+                        may_be_in_use(pass->heap, slots, run.object);
         ok = record(pass, worker, slab->cache, slab, run);
     }
     if (ok && picture.turning)
@@ -135,13 +161,12 @@ static bool check_bytes(struct pass *pass, struct worker *worker, const struct s
     return ok;
 }
 
-/* libkmem gives the objects in a debug cache's sheaves a null link, which nothing else reads. */
 static bool check_sheaf_links(struct pass *pass, struct worker *worker,
                               const struct ss_slots *slots)
 {
     const struct ss_cache *cache = slots->cache;
 
-    if (pass->heap->host->is_kernel || !cache->sheaf_capacity)
+    if (!has_sheaf_links(pass->heap, cache))
         return true;
     for (uint32_t slot = 0; slot < slots->slab->objects; slot++) {
         uint64_t object = ss_object_at(cache, slots->slab, slot), at = object + cache->link_offset;
@@ -149,15 +174,14 @@ static bool check_sheaf_links(struct pass *pass, struct worker *worker,
         if (slots->state[slot] != SS_FREE_SHEAF && slots->state[slot] != SS_FREE_BARN)
             continue;
 
-        uint64_t link = ss_decode_link(
-            pass->heap, cache, at,
-            ss_word(pass->heap->source, ss_object_bytes(slots, slot) + cache->link_offset));
+        uint64_t link = ss_decode_link(pass->heap, cache, at, raw_link(pass->heap, slots, slot));
 
         if (link &&
             !record(pass, worker, slots->slab->cache, slots->slab,
                     (struct ss_symptom){
                         .kind = SS_BAD_FREEPOINTER,
-                        .transient = is_stale(pass->heap, object),
+                        .transient = is_stale(pass->heap, object) ||
+                                     may_be_in_use(pass->heap, slots, object),
                         .cache = cache->address,
                         .slab = slots->slab->descriptor,
                         .object = object,
