@@ -22,6 +22,10 @@ def check_kcore(guest, truth):
     assert not ask(f"'^{planted['name']}$'")["caches"][0]["exact"]
     assert len(ask(f"--objects '^{planted['name']}$'")["objects"]) == planted["live"]
     assert ask("--core /proc/kcore -v")["findings"] == []
+    # Any ELF file will do: that one was named must not keep --explain from trying the objects.
+    explained = ask(f"--explain --vmlinux {SLABINFO}")
+    assert any("only the counters" in note["text"] for note in explained["notes"]) != (
+        explained["explain"]["depth"] == "objects")
     assert planted["name"] in guest.run(f"{SLABTOP} --core /proc/kcore -o")
 
 
@@ -55,4 +59,12 @@ def test_gdb_with_vmlinux_loaded_and_cpus_in_user_mode(kernel, tmp_path):
     with staged(KERNELS[kernel], tmp_path, megabytes=256, append="pti=on") as stage:
         stage.plant_counts()
         stage.guest.run("for n in 1 2 3 4; do (while :; do :; done) & done")
+        check_gdb(stage.guest, stage.truth, KERNELS[kernel].vmlinux())
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("kernel", ["6.12-ppc64le", "6.12-s390x", "6.12-riscv64"])
+def test_the_gdb_stub_of_other_machines(kernel, tmp_path):
+    with staged(KERNELS[kernel], tmp_path, megabytes=256, cpus=2) as stage:
+        stage.plant_counts()
         check_gdb(stage.guest, stage.truth, KERNELS[kernel].vmlinux())

@@ -3,6 +3,7 @@
 
 #include "answers/explain/views.h"
 #include "answers/owners/group_report.h"
+#include "scope.h"
 
 enum {
     MAX_OPTIONS = 16,
@@ -125,12 +126,13 @@ static void add_users(struct ss_inquiry *inquiry)
 static bool begin(struct ss_inquiry *inquiry, json_t **recording)
 {
     struct ss_query *query = inquiry->query;
-    const char *seconds = ss_option(query, "record"), *source = ss_source_words(query);
+    const char *seconds = ss_option(query, "record");
 
     if (seconds && !(*recording = ss_ask(inquiry, "record",
                                          (const char *const[]){"record", seconds, NULL}, NULL)))
         return false;
-    if (source && !*source && !ss_option_flag(query, "quick", false) && !ss_query_open_heap(query))
+    if (query->scope->running_kernel && !ss_option_flag(query, "quick", false) &&
+        !ss_query_open_heap(query))
         ss_note(query->log, SS_NOTE_INFO, "only the counters were read: %s", query->log->error);
     if (query->heap && query->heap->host->ops->prepare && !query->heap->source->live &&
         !query->heap->host->ops->prepare(query->heap->host))
