@@ -4,7 +4,7 @@ import struct
 from support import slabinfo, slabinfo_json
 from support.dump_formats import elf
 from support.toy_kernel import SIZE
-from support.toy_vendors import Rhel8
+from support.toy_vendors import Rhel7, Rhel8
 
 ONLINE = 2
 
@@ -55,3 +55,34 @@ def test_a_removed_cgroup_keeps_its_objects(tmp_path):
                                                    "/system/cron": (True, toy.child_live, "toy")}
     assert (f"{2 * toy.child_live * SIZE / 1024:.1f} KiB of objects left behind, 1 cgroup still"
             in slabinfo("--core", tmp_path / "vmcore", "--memcg").stdout)
+
+
+class BeforeKernfs(Rhel7):
+    """/system/web lives. The memcg of batch still points to a cgroup that is now another's."""
+
+    structs = Rhel7.structs | {
+        "cgroup_name": [("rcu", (8, 2)), ("name", (1, 8))],
+        "cgroup": [("parent", 8), ("name", 8), ("subsys", (8, 3))],
+        "cgroup_subsys_state": [("cgroup", 8), ("flags", 8)],
+        "mem_cgroup": [("css", "cgroup_subsys_state")]}
+
+    def extend(self):
+        super().extend()
+        cgroup = 0
+        for name in (b"/", b"system", b"web"):
+            cgroup = self.new("cgroup", parent=cgroup, name=self.new(
+                "cgroup_name", name=int.from_bytes(name, "little")))
+        memcgs = [self.new("mem_cgroup", css__cgroup=cgroup, css__flags=on) for on in (ONLINE, 0)]
+        self.write(self.physical(cgroup) + 24, struct.pack("<Q", memcgs[0]))
+        for name, memcg in zip(self.children, memcgs):
+            self.put(self.physical(self.child[name]), "kmem_cache", memcg_params=self.new(
+                "memcg_cache_params", root_cache=self.cache, memcg=memcg))
+
+
+def test_cgroups_of_rhel_7(tmp_path):
+    toy = BeforeKernfs()
+    (tmp_path / "vmcore").write_bytes(elf(toy))
+    document = slabinfo_json("--core", tmp_path / "vmcore", "--memcg")
+    assert {c["path"]: (c["removed"], c["objects"]) for c in document["cgroups"]} == {
+        "/system/web": (False, toy.child_live), "?/batch": (True, toy.child_live)}
+    assert "--memcg" in slabinfo("--core", tmp_path / "vmcore", "--dying", status=2).stderr

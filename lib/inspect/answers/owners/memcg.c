@@ -79,6 +79,7 @@ static json_t *report_cgroup(const struct tally *tally, const struct ss_cgroup *
     char path[PATH_MAX];
     const char *name = cgroup->last_name;
     bool nameless = cgroup->key.low && !name;
+    uint64_t address = !cgroup->key.low ? cgroup->key.high : nameless ? cgroup->key.low : 0;
 
     ss_cgroup_path(&tally->cgroups, cgroup->key.high, path, sizeof(path));
     if (name) {
@@ -88,10 +89,7 @@ static json_t *report_cgroup(const struct tally *tally, const struct ss_cgroup *
     }
     return json_pack("{so so* so sb sI sI s[]}", "path",
                      nameless ? json_null() : ss_json_text(path), "charged_to",
-                     nameless ? ss_json_text(path) : NULL, "address",
-                     ss_json_address(name       ? 0
-                                     : nameless ? cgroup->key.low
-                                                : cgroup->key.high),
+                     nameless ? ss_json_text(path) : NULL, "address", ss_json_address(address),
                      "removed", cgroup->removed, "objects", (json_int_t)cgroup->objects, "bytes",
                      (json_int_t)cgroup->bytes, "caches");
 }

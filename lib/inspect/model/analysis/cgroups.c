@@ -5,6 +5,7 @@
 enum {
     CSS_ONLINE = 1 << 1,
     MAX_CGROUPS = 1 << 20,
+    MAX_CONTROLLERS = 32,
     MAX_DEPTH = 256,
     MAX_NAME = 256
 };
@@ -80,7 +81,7 @@ static bool enter_children(struct ss_cgroups *cgroups, uint64_t memcg)
     uint64_t head = memcg + layout->children.offset,
              link = follow(cgroups, memcg, layout->children);
 
-    for (size_t steps = 0, index; link != head; steps++) {
+    for (size_t steps = 0, index; layout->children.exists && link != head; steps++) {
         uint64_t child = link - layout->sibling.offset;
 
         if (steps >= cgroups->list.count || cgroups->list.count >= MAX_CGROUPS ||
@@ -135,6 +136,18 @@ bool ss_cgroup_of_charge(struct ss_cgroups *cgroups, uint64_t obj_cgroup, size_t
     return charge || note_charge(cgroups, obj_cgroup, *index);
 }
 
+/* Before Linux 3.15: whether the cgroup that a memcg points to is still its own. */
+static bool has_cgroup(const struct ss_cgroups *cgroups, uint64_t memcg)
+{
+    struct ss_field states = cgroups->layout.states;
+    uint64_t cgroup = follow(cgroups, memcg, cgroups->layout.cgroup);
+
+    for (uint64_t at = 0; cgroup && at < SS_MIN(states.size, 8U * MAX_CONTROLLERS); at += 8)
+        if (ss_pointer_at(cgroups->heap->host, cgroup + states.offset + at) == memcg)
+            return true;
+    return false;
+}
+
 bool ss_cgroup_of_child(struct ss_cgroups *cgroups, const struct ss_child *child, size_t *index)
 {
     const char *bracket = strchr(child->name, '(');
@@ -144,6 +157,12 @@ bool ss_cgroup_of_child(struct ss_cgroups *cgroups, const struct ss_child *child
 
     if (!ss_cgroup_of_memcg(cgroups, memcg, index))
         return false;
+    if (cgroups->layout.name_text.exists && colon && *colon == ':' && !has_cgroup(cgroups, memcg)) {
+        struct ss_cgroup *cgroup = ss_table_at(&cgroups->list, *index);
+
+        cgroup->removed = true;
+        cgroup->last_name = colon + 1;
+    }
     if (!cgroups->layout.handed_on.exists || !serial || *colon != ':')
         return true;
 
@@ -158,15 +177,25 @@ bool ss_cgroup_of_child(struct ss_cgroups *cgroups, const struct ss_child *child
     return true;
 }
 
+/* What has the name and the parent: the cgroup's node in kernfs, or before that the cgroup. */
+static uint64_t named_node(const struct ss_cgroups *cgroups, uint64_t css)
+{
+    uint64_t cgroup = follow(cgroups, css, cgroups->layout.cgroup);
+
+    if (cgroups->layout.kn.exists)
+        return follow(cgroups, cgroup, cgroups->layout.kn);
+    return has_cgroup(cgroups, css) ? cgroup : 0;
+}
+
 void ss_cgroup_path(const struct ss_cgroups *cgroups, uint64_t css, char *path, size_t size)
 {
     const struct ss_cgroup_layout *layout = &cgroups->layout;
-    uint64_t node = follow(cgroups, follow(cgroups, css, layout->cgroup), layout->kn), parent;
+    uint64_t node = named_node(cgroups, css), parent;
     uint64_t names[MAX_DEPTH];
     size_t depth = 0, length = 0;
 
     for (; depth < MAX_DEPTH && (parent = follow(cgroups, node, layout->kn_parent)); node = parent)
-        names[depth++] = follow(cgroups, node, layout->kn_name);
+        names[depth++] = follow(cgroups, node, layout->kn_name) + layout->name_text.offset;
     snprintf(path, size, "%s", node ? "/" : "?");
     while (depth-- && length < size) {
         char name[MAX_NAME];
@@ -199,15 +228,25 @@ bool ss_cgroups_init(struct ss_cgroups *cgroups, struct ss_heap *heap)
         {"mem_cgroup", "nodeinfo", INTO(nodes), true},
         {"mem_cgroup_per_node", "objcg", INTO(node_own), true},
         {"mem_cgroup_per_node", "orig_objcg", INTO(node_original), true},
+    };
+    static const struct ss_layout_row before_kernfs[] = {
+        {"mem_cgroup", "css.flags", INTO(flags), false},
+        {"mem_cgroup", "css.cgroup", INTO(cgroup), false},
+        {"cgroup", "parent", INTO(kn_parent), false},
+        {"cgroup", "name", INTO(kn_name), false},
+        {"cgroup", "subsys", INTO(states), false},
+        {"cgroup_name", "name", INTO(name_text), false},
 #undef INTO
     };
+    bool old = ss_any_field(heap->host->types, "cgroup", "name").exists;
     uint64_t root;
 
     *cgroups = (struct ss_cgroups){.heap = heap,
                                    .list = {.item_size = sizeof(struct ss_cgroup)},
                                    .charges = {.item_size = sizeof(struct charge)}};
-    if (!ss_fill_layout(heap->host, &cgroups->layout, wanted, SS_COUNT(wanted),
-                        "this kernel has no CONFIG_MEMCG, or its cgroups predate Linux 3.15"))
+    if (!ss_fill_layout(heap->host, &cgroups->layout, old ? before_kernfs : wanted,
+                        old ? SS_COUNT(before_kernfs) : SS_COUNT(wanted),
+                        "this kernel has no CONFIG_MEMCG"))
         return false;
     /* Without the symbol, the first charge leads to the tree. */
     if (!ss_address_of(heap->host->symbols, "root_mem_cgroup", &root) ||

@@ -7,6 +7,9 @@
  *
  * Before Linux 5.9 an object is charged through the child cache that it lies in. From 5.3 that too
  * is handed to the parent, but its name keeps the serial number and the name of the cgroup.
+ *
+ * Before Linux 3.15, as in RHEL 7, the memcgs form no tree, and a cgroup has its own name. A
+ * removed memcg outlives its cgroup, so only the names of its child caches still tell which it was.
  */
 #ifndef SS_MODEL_ANALYSIS_CGROUPS_H
 #define SS_MODEL_ANALYSIS_CGROUPS_H
@@ -29,6 +32,7 @@ struct ss_cgroups {
     struct ss_cgroup_layout {
         struct ss_field memcg, own, original, nodes, node_own, node_original, serial, handed_on;
         struct ss_field flags, parent, children, sibling, cgroup, kn, kn_name, kn_parent;
+        struct ss_field name_text, states; /* only before Linux 3.15 */
     } layout;
 };
 

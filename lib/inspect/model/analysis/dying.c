@@ -257,8 +257,12 @@ bool ss_find_dying(struct ss_dying *dying, struct ss_heap *heap)
     struct search search = {dying, host, .page_size = ss_sizeof(host->types, "page")};
 
     *dying = (struct ss_dying){.list = {.item_size = sizeof(struct ss_dying_cgroup)}};
-    if (!ss_cgroups_init(&dying->cgroups, heap) ||
-        !ss_fill_layout(host, &search, rows, SS_COUNT(rows), "what pins cgroups cannot be told"))
+    if (!ss_cgroups_init(&dying->cgroups, heap))
+        return false;
+    if (!dying->cgroups.layout.children.exists)
+        return ss_fail(heap->log, "before Linux 3.15 a kernel keeps no list of removed cgroups; "
+                                  "--memcg shows those that still have objects");
+    if (!ss_fill_layout(host, &search, rows, SS_COUNT(rows), "what pins cgroups cannot be told"))
         return false;
     if (!dying->cgroups.list.count && !ss_global(host, "root_mem_cgroup"))
         return ss_fail(heap->log, "the root of the cgroups is unknown, as the kernel's own symbols "

@@ -1,6 +1,7 @@
 /* /proc/kcore: an ELF core of the running kernel that can be read, but not mapped. */
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <unistd.h>
 
 #include "source/elf_core.h"
@@ -8,7 +9,8 @@
 #include "source/kernel/pool.h"
 
 enum {
-    MAX_NOTES = 1 << 20
+    MAX_NOTES = 1 << 20,
+    VMCOREINFO_BYTES = 4096,
 };
 
 struct kcore {
@@ -125,6 +127,24 @@ static bool read_notes(struct kcore *kcore)
     return done;
 }
 
+/* Before Linux 4.19 the file has no VMCOREINFO. Sysfs tells where in RAM that note lies. */
+static bool read_note_in_ram(struct kcore *kcore)
+{
+    FILE *file = kcore->memory.vmcoreinfo ? NULL : fopen("/sys/kernel/vmcoreinfo", "re");
+    char line[64], note[2 * VMCOREINFO_BYTES];
+
+    if (!file)
+        return true;
+
+    uint64_t address = fgets(line, sizeof(line), file) ? strtoull(line, NULL, 16) : 0;
+    size_t size = address ? read_ram(&kcore->memory, address, note, sizeof(note)) : 0, offset = 0;
+    struct ss_elf_note first;
+
+    fclose(file);
+    return !ss_next_note(note, size, &offset, &first) || strcmp(first.name, "VMCOREINFO") != 0 ||
+           ss_take_vmcoreinfo(&kcore->memory, first.data, first.size);
+}
+
 static bool refused(struct ss_log *log)
 {
     const char *advice = errno == ENOENT ? "this kernel was built without CONFIG_PROC_KCORE"
@@ -154,7 +174,7 @@ struct ss_memory *ss_kcore_open(struct ss_log *log)
     }
     kcore->memory =
         (struct ss_memory){&ops, log, "kcore", .live = true, .changing = true, .concurrent = true};
-    if (open_files(kcore) && read_header(kcore) && read_notes(kcore))
+    if (open_files(kcore) && read_header(kcore) && read_notes(kcore) && read_note_in_ram(kcore))
         return &kcore->memory;
     ss_memory_destroy(&kcore->memory);
     return NULL;
