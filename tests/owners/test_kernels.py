@@ -7,9 +7,10 @@ from support import slabinfo, slabinfo_json
 
 KERNELS = [pytest.param("6.12", marks=pytest.mark.guest),
            *(pytest.param(name, marks=pytest.mark.kernels)
-             for name in ("5.10", "6.1", "7.3", "6.1-arm64"))]
+             for name in ("5.10", "6.1", "7.3", "6.1-arm64", "6.12-ppc64le", "6.12-s390x",
+                          "6.12-riscv64"))]
 # Only here does a removed cgroup remember which charges were its own.
-REMEMBERS = ("6.12",)
+REMEMBERS = ("6.12", "6.12-ppc64le", "6.12-s390x", "6.12-riscv64")
 # Here a page no longer pins its cgroup, so a removed one is soon gone.
 RELEASES = ("7.3",)
 # Without CONFIG_KALLSYMS_ALL a module has no names for its data.
@@ -65,6 +66,7 @@ def test_the_planted_leak_is_the_top_candidate(owners):
     assert planted["objects"] * 0.99 <= top["objects"] <= planted["objects"]
     kept = {entry["cache"] for entry in owners.truth["merged"]} | {"plant_chain"}
     assert not kept & {leak["cache"] for leak in document["leaks"]}
+    assert not any(leak["cache"].startswith("pgtable") for leak in document["leaks"])
 
 
 def test_a_clean_guest_has_few_candidates(kernel):
@@ -77,12 +79,15 @@ def test_with_tracks_the_leak_has_its_stack(kernel):
     tracked = dump(kernel, "debug-owners")
     (planted,) = tracked.truth["leaks"]
     top = slabinfo_json(*source(tracked), "--leaks", status=1)["leaks"][0]
-    (user,) = slabinfo_json(*source(tracked), "--users", f"^{planted['cache']}$")["users"]
-    assert top["stack"] == user["stack"]
+    # The compilers for some machines unroll the loop, which makes several calls of one.
+    users = slabinfo_json(*source(tracked), "--users", f"^{planted['cache']}$")["users"]
+    assert len({(user["stack"][0].split("+")[0], *user["stack"][1:]) for user in users}) == 1
+    assert top["stack"] in [user["stack"] for user in users]
     # Linux 5.10 records the allocator's own frames too.
     frames = [frame for frame in top["stack"] if kernel != "5.10" or "slub.c" not in frame]
     assert frames[0].startswith(planted["function"])
-    assert top["objects"] >= planted["objects"] * 0.99 and user["objects"] == planted["objects"]
+    assert top["objects"] >= planted["objects"] / len(users) * 0.99
+    assert sum(user["objects"] for user in users) == planted["objects"]
 
 
 def test_the_top_group_of_a_merged_cache_leads_to_its_greedy_user(owners):

@@ -53,6 +53,7 @@ struct ss_mmu {
     void (*take_note)(struct ss_memory *memory, const struct ss_elf_note *note);
     uint64_t image_area, image_area_size; /* where the image must lie; 0 if anywhere */
     uint32_t text_align;
+    const char *table_caches; /* how the names begin of caches that hold page tables; or NULL */
 };
 
 struct ss_frame {

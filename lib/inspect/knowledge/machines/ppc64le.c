@@ -238,7 +238,8 @@ const struct ss_arch ss_ppc64le = {
             .from_keys = from_keys,
             .image_area = DIRECT_MAP,
             .image_area_size = SS_MAX_IMAGE,
-            .text_align = 64 << 10},
+            .text_align = 64 << 10,
+            .table_caches = "pgtable-2^"},
     .unwinding = {step, task_frame, "thread.ksp", {.pc = 256, .sp = 8, .fp = 8, .link = 288}},
     .search_code = search_code,
 };

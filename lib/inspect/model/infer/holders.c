@@ -170,6 +170,13 @@ static bool continues_chain(struct ss_inference *inference, const struct ss_hold
             (ss_spot_at(inference, value, &further) && is_alike(&further, target)));
 }
 
+/* Where the direct map starts at 0, an ordinary number lands in the middle of some object. */
+static bool may_be_number(struct ss_word word, const struct ss_spot *target)
+{
+    return word.kind < SS_WORD_POINTER ||
+           (word.kind == SS_WORD_UNION && target->start <= UINT32_MAX && target->offset >= INSIDE);
+}
+
 static void claim_from_object(struct ss_search *search, struct ss_holder *holder, uint64_t address,
                               const struct ss_spot *target, bool in_ring)
 {
@@ -179,7 +186,7 @@ static void claim_from_object(struct ss_search *search, struct ss_holder *holder
     bool chain = continues_chain(inference, holder, offset, target);
 
     if (!holder->lenient &&
-        (in_ring || word.kind < SS_WORD_POINTER ||
+        (in_ring || may_be_number(word, target) ||
          (!chain && (word.kind == SS_WORD_LIST ||
                      (word.kind == SS_WORD_LINK && target->grid != holder->spot.grid))) ||
          (chain && target->offset != inference->facts[holder->index].entry)))

@@ -223,11 +223,12 @@ bool ss_kernel_physical_address(struct ss_host *host, uint64_t address, uint64_t
     return machine && ss_machine_translate(machine, address, physical);
 }
 
-bool ss_kernel_each_mapping(struct ss_host *host, ss_mapping_fn *visit, void *arg)
+bool ss_kernel_each_mapping(struct ss_host *host, ss_mapping_fn *visit, ss_table_fn *visit_table,
+                            void *arg)
 {
     const struct ss_machine *machine = ss_kernel_of(host)->image.machine;
 
     if (!machine)
         return ss_fail(host->log, "this debugger cannot read the kernel's page tables; use a dump");
-    return ss_each_mapping(&machine->paging, 0, UINT64_MAX, visit, arg);
+    return ss_walk_paging(&machine->paging, visit, visit_table, arg);
 }

@@ -29,6 +29,7 @@ bool ss_kernel_physical_address(struct ss_host *host, uint64_t address, uint64_t
  * Visits what the kernel's page tables map, the direct map too, in ascending order and with
  * neighbours joined. Fails, with the error set, if the source gives no access to the tables.
  */
-bool ss_kernel_each_mapping(struct ss_host *host, ss_mapping_fn *visit, void *arg);
+bool ss_kernel_each_mapping(struct ss_host *host, ss_mapping_fn *visit, ss_table_fn *visit_table,
+                            void *arg);
 
 #endif

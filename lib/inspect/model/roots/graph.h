@@ -17,7 +17,7 @@
 enum ss_mark {
     SS_UNREACHED,
     SS_INDIRECT, /* unreached, but another unreached object points to it */
-    SS_IGNORED,  /* free, or unreadable */
+    SS_IGNORED,  /* free, unreadable, or a page table */
     SS_ROOTED,   /* a root holds it */
     SS_QUEUED,   /* reached, but its edges have yet to be followed */
     SS_REACHED,

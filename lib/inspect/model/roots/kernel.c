@@ -32,6 +32,7 @@ struct kernel {
     struct range data, descriptors;
     struct ss_field stack, saved_sp, on_cpu, pid, comm;
     SS_VEC(struct stack) stacks;
+    SS_VEC(struct range) tables; /* page tables whose entries would pass for pointers */
     bool failed;
 };
 
@@ -149,6 +150,23 @@ static void find_landmarks(struct kernel *kernel)
     };
 }
 
+/* A table can be smaller than a page, and share it with other data. */
+static bool add_around_tables(struct kernel *kernel, struct ss_root root, uint64_t start,
+                              uint64_t end)
+{
+    const struct range *tables = kernel->tables.at;
+    size_t count = kernel->tables.count,
+           next = ss_count_up_to(tables, count, sizeof(*tables), start);
+
+    for (next -= next > 0; next < count && tables[next].start < end; next++) {
+        if (tables[next].start > start &&
+            !ss_add_root(kernel->roots, root, start, tables[next].start))
+            return false;
+        start = SS_MAX(start, tables[next].end);
+    }
+    return start >= end || ss_add_root(kernel->roots, root, start, end);
+}
+
 /* Reserved frames include the firmware's and the crash kernel's, which no dump has. */
 static bool add_page(struct kernel *kernel, uint64_t address, enum ss_root_kind kind, bool reserved)
 {
@@ -161,8 +179,11 @@ static bool add_page(struct kernel *kernel, uint64_t address, enum ss_root_kind 
         kind = SS_ROOT_GLOBAL;
     else if (holds(kernel->descriptors, address))
         kind = SS_ROOT_DESCRIPTOR;
-    return ss_add_root(kernel->roots, (struct ss_root){.kind = kind, .optional = reserved}, address,
-                       end);
+
+    struct ss_root root = {.kind = kind, .optional = reserved};
+
+    return kind == SS_ROOT_PAGES ? add_around_tables(kernel, root, address, end)
+                                 : ss_add_root(kernel->roots, root, address, end);
 }
 
 static bool add_mapped(void *arg, const struct ss_paged_range *range)
@@ -184,16 +205,33 @@ static bool add_mapped(void *arg, const struct ss_paged_range *range)
     return !kernel->failed;
 }
 
+/* Where the direct map starts at 0, a page's own entry would hold one object in every slab page. */
+static bool add_table(void *arg, uint64_t physical, uint64_t bytes)
+{
+    struct kernel *kernel = arg;
+
+    if (ss_kernel_direct_address(kernel->host, physical) != physical)
+        return true;
+
+    struct range *table = ss_vec_add(&kernel->tables);
+
+    if (table)
+        *table = (struct range){physical, physical + bytes};
+    kernel->failed = !table;
+    return table || ss_no_memory(kernel->host->log);
+}
+
 static bool add_pages(struct kernel *kernel)
 {
     struct ss_host *host = kernel->host;
 
-    if (!ss_kernel_each_mapping(host, add_mapped, kernel)) {
+    if (!ss_kernel_each_mapping(host, add_mapped, add_table, kernel)) {
         if (kernel->failed || host->log->cancelled)
             return false;
         ss_note(host->log, SS_NOTE_INFO, "%s: globals and stacks count as plain pages",
                 host->log->error);
     }
+    ss_vec_sort(&kernel->tables, ss_compare_addresses);
     ss_vec_each(set, &kernel->frames.sets) {
         uint64_t first = ss_kernel_direct_address(host, set->first_pfn * host->page_size);
 
@@ -219,5 +257,6 @@ bool ss_find_kernel_roots(struct ss_roots *roots)
         found = ss_add_registers(roots, &cpus[i], cpus[i].register_count);
     ss_vec_free(&kernel.frames.sets);
     ss_vec_free(&kernel.stacks);
+    ss_vec_free(&kernel.tables);
     return found;
 }

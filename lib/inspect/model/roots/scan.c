@@ -145,12 +145,21 @@ static size_t bytes_to_scan(const struct ss_graph *graph, const struct ss_cache 
                : cache->object_size;
 }
 
+/* A page table is held by its physical address, and holds nothing in any other way. */
+static bool holds_page_tables(const struct ss_heap *heap, const struct ss_cache *cache)
+{
+    const char *prefix = heap->host->is_kernel ? heap->source->arch->mmu.table_caches : NULL;
+
+    return prefix && !strncmp(cache->name, prefix, strlen(prefix));
+}
+
 static bool scan_slab(void *arg, const struct ss_slots *slots, unsigned worker)
 {
     struct scan *scan = arg;
     struct scanner *scanner = &scan->scanners[worker];
     struct ss_graph *graph = scan->graph;
     const struct ss_block *block = &graph->blocks.at[ss_block_index(graph->heap, slots)];
+    bool is_searched = slots->bytes && !holds_page_tables(graph->heap, slots->cache);
 
     scanner->root = NULL;
     if (!slots->bytes && slots->live + slots->unknown)
@@ -158,7 +167,7 @@ static bool scan_slab(void *arg, const struct ss_slots *slots, unsigned worker)
     for (uint32_t slot = 0; slot < slots->slab->objects; slot++) {
         uint32_t node = scanner->from = block->node + slot;
 
-        if (!slots->bytes || ss_is_free(slots->state[slot])) {
+        if (!is_searched || ss_is_free(slots->state[slot])) {
             ignore(graph, node);
             continue;
         }

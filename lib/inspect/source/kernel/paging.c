@@ -108,6 +108,7 @@ struct walk {
     uint64_t first, last;
     ss_mapping_fn *visit;
     void *arg;
+    ss_table_fn *visit_table; /* or NULL */
     struct ss_paged_range pending;
     size_t fixed_done;
     /* A table is walked once: KASAN and espfix use one many times, and a damaged one may loop. */
@@ -213,6 +214,10 @@ static bool walk_table(struct walk *walk, uint64_t table, uint64_t base, unsigne
     walk->seen_count++;
 
     size_t size = 8 * entries_at(walk->paging, level);
+
+    if (walk->visit_table && !walk->visit_table(walk->arg, table, size))
+        return false;
+
     uint64_t *words = malloc(size);
 
     if (!words)
@@ -227,14 +232,26 @@ static bool walk_table(struct walk *walk, uint64_t table, uint64_t base, unsigne
     return done;
 }
 
-bool ss_each_mapping(const struct ss_paging *paging, uint64_t first, uint64_t last,
-                     ss_mapping_fn *visit, void *arg)
+static bool walk_all(struct walk walk)
 {
-    struct walk walk = {paging, first, last, visit, arg};
+    const struct ss_paging *paging = walk.paging;
     bool done =
         walk_table(&walk, paging->root, paging->first & ~root_mask(paging), paging->levels - 1) &&
-        add_fixed_up_to(&walk, last) && (!walk.pending.bytes || visit(arg, &walk.pending));
+        add_fixed_up_to(&walk, walk.last) &&
+        (!walk.pending.bytes || walk.visit(walk.arg, &walk.pending));
 
     free(walk.seen);
     return done;
+}
+
+bool ss_each_mapping(const struct ss_paging *paging, uint64_t first, uint64_t last,
+                     ss_mapping_fn *visit, void *arg)
+{
+    return walk_all((struct walk){paging, first, last, visit, arg});
+}
+
+bool ss_walk_paging(const struct ss_paging *paging, ss_mapping_fn *visit, ss_table_fn *visit_table,
+                    void *arg)
+{
+    return walk_all((struct walk){paging, 0, UINT64_MAX, visit, arg, visit_table});
 }

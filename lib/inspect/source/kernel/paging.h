@@ -56,4 +56,11 @@ typedef bool ss_mapping_fn(void *arg, const struct ss_paged_range *range);
 bool ss_each_mapping(const struct ss_paging *paging, uint64_t first, uint64_t last,
                      ss_mapping_fn *visit, void *arg);
 
+/* Is told where each table lies, and how large it is. Returns false to stop the walk. */
+typedef bool ss_table_fn(void *arg, uint64_t physical, uint64_t bytes);
+
+/* Visits all mappings in the same way, and with them the tables. */
+bool ss_walk_paging(const struct ss_paging *paging, ss_mapping_fn *visit, ss_table_fn *visit_table,
+                    void *arg);
+
 #endif
