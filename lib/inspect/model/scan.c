@@ -11,7 +11,7 @@
 
 enum {
     MAX_ORPHANS = 1 << 20,
-    FEW_SLABS = 1 << 16,
+    FIRST_ROOM = 1 << 19,
     SLABS_A_PIECE = 1 << 15
 };
 
@@ -135,8 +135,12 @@ static bool make_room(struct scan *scan, size_t more)
     if (needed <= heap->slabs.room)
         return true;
 
-    /* Address space is free until it is used, and few large steps keep the huge pages whole. */
-    size_t room = needed < FEW_SLABS ? 8 * needed : needed + needed / 2;
+    /* Address space is free until it is used, and to move the array holds up every thread. */
+    uint64_t affordable =
+        SS_MIN(ss_data_space() / 64 / sizeof(struct ss_slab), (uint64_t)FIRST_ROOM);
+    size_t room = SS_MAX(
+        needed + needed / 2,
+        (size_t)(ss_heap_is_large(heap) ? affordable : SS_MIN(8 * (uint64_t)needed, affordable)));
 
     pthread_rwlock_wrlock(&scan->copying);
 

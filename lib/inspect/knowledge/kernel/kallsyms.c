@@ -6,6 +6,7 @@
 
 #include <wchar.h>
 
+#include "base/parallel.h"
 #include "knowledge/kernel/vmcoreinfo.h"
 #include "source/kernel/bytes.h"
 
@@ -14,6 +15,7 @@ enum {
     MAX_NAME = 512,
     MAX_TOKEN_TABLE = 65536,
     MAX_PLACES = 8,
+    NAMES_A_PIECE = 8192,
     TEXT_SLACK = 2 << 20, /* how far off a guess of the text's start may be */
 };
 
@@ -38,6 +40,7 @@ struct kallsyms {
     struct token tokens[SS_KALLSYMS_TOKENS];
     uint32_t *starts, *hashes; /* of each name */
     char **spelled;
+    uint32_t spelled_count;
     enum rule rule;
     uint64_t base; /* the relative base, or the address of the offsets */
     bool functions_only;
@@ -153,6 +156,7 @@ static bool symbol_at(struct ss_symbols *symbols, uint64_t address, struct ss_sy
         spell(table, index, name);
         if (!name[0] || !(table->spelled[index] = strdup(name)))
             return false;
+        table->spelled_count++;
     }
     *symbol =
         (struct ss_symbol){.name = table->spelled[index] + 1,
@@ -167,8 +171,10 @@ static void destroy(struct ss_symbols *symbols)
 {
     struct kallsyms *table = table_of(symbols);
 
-    for (uint32_t i = 0; table->spelled && i < table->count; i++)
+    for (uint32_t i = 0; table->spelled_count && i < table->count; i++) {
+        table->spelled_count -= table->spelled[i] != NULL;
         free(table->spelled[i]);
+    }
     ss_bytes_release(&table->names);
     ss_bytes_release(&table->offsets);
     ss_bytes_release(&table->token_table);
@@ -200,6 +206,26 @@ static bool read_tokens(struct kallsyms *table, struct ss_source *source,
     return true;
 }
 
+static bool hash_names(void *arg, size_t piece, unsigned worker)
+{
+    struct kallsyms *table = arg;
+    const uint8_t *names = table->names.at;
+    size_t last = SS_MIN((piece + 1) * NAMES_A_PIECE, (size_t)table->count);
+
+    (void)worker;
+    for (size_t i = piece * NAMES_A_PIECE; i < last; i++) {
+        size_t offset = table->starts[i],
+               length = ss_kallsyms_length(names, table->names.size, &offset),
+               end = offset + length;
+        uint32_t hash = table->tokens[names[offset++]].untyped_hash;
+
+        for (; offset < end; offset++)
+            hash = hash * table->tokens[names[offset]].scale + table->tokens[names[offset]].hash;
+        table->hashes[i] = hash;
+    }
+    return true;
+}
+
 static bool index_names(struct kallsyms *table)
 {
     const uint8_t *names = table->names.at;
@@ -215,19 +241,14 @@ static bool index_names(struct kallsyms *table)
     for (uint32_t i = 0; i < table->count; i++) {
         table->starts[i] = offset;
 
-        size_t length = ss_kallsyms_length(names, table->names.size, &offset),
-               end = offset + length;
+        size_t length = ss_kallsyms_length(names, table->names.size, &offset);
 
         if (!length)
             return false;
-
-        uint32_t hash = table->tokens[names[offset++]].untyped_hash;
-
-        for (; offset < end; offset++)
-            hash = hash * table->tokens[names[offset]].scale + table->tokens[names[offset]].hash;
-        table->hashes[i] = hash;
+        offset += length;
     }
-    return true;
+    return ss_parallel(table->source->log, "reading the kernel's tables",
+                       (table->count + NAMES_A_PIECE - 1) / NAMES_A_PIECE, true, hash_names, table);
 }
 
 /* No type tells the rule. The right one puts _stext where the text is. */

@@ -1,4 +1,6 @@
 /* The memory of a kdump file. Threads share only the pages that are kept, and wait for no other. */
+#include <sched.h>
+
 #include "base/parallel.h"
 #include "source/kernel/decoder.h"
 #include "source/kernel/kdump.h"
@@ -21,7 +23,7 @@ struct reader {
 };
 
 struct seat {
-    pthread_mutex_t lock;
+    atomic_bool taken; /* no mutex: a seat is taken for each word, and nobody waits for it */
     struct reader *reader;
     char apart[64]; /* from the next seat's cache line */
 };
@@ -51,22 +53,29 @@ static struct reader *create_reader(const struct kdump *kdump)
     return NULL;
 }
 
-/* A thread goes back to the seat that it had, whose buffers are where it left off. */
+static void leave_seat(struct seat *seat)
+{
+    atomic_store_explicit(&seat->taken, false, memory_order_release);
+}
+
+/*
+ * A thread goes back to the seat that it had, whose buffers are where it left off. The first seat
+ * always has a reader, so the search ends even if there is no memory for another.
+ */
 static struct seat *take_seat(struct kdump *kdump)
 {
     static _Thread_local unsigned usual;
 
-    for (unsigned i = 0; i < SS_MAX_WORKERS; i++, usual = (usual + 1) % SS_MAX_WORKERS) {
+    for (;; usual = (usual + 1) % SS_MAX_WORKERS) {
         struct seat *seat = &kdump->seats[usual];
 
-        if (pthread_mutex_trylock(&seat->lock))
+        if (atomic_exchange_explicit(&seat->taken, true, memory_order_acquire))
             continue;
         if (seat->reader || (seat->reader = create_reader(kdump)))
             return seat;
-        pthread_mutex_unlock(&seat->lock);
+        leave_seat(seat);
+        sched_yield();
     }
-    pthread_mutex_lock(&kdump->seats[0].lock); /* this one always has a reader */
-    return &kdump->seats[0];
 }
 
 /* The first part that ends behind the frame, or one past the last. */
@@ -174,7 +183,7 @@ static size_t read_ram(struct ss_memory *memory, uint64_t address, void *buffer,
         done += step;
     }
     if (seat)
-        pthread_mutex_unlock(&seat->lock);
+        leave_seat(seat);
     return done;
 }
 
@@ -188,7 +197,7 @@ static bool present(struct ss_memory *memory, uint64_t address, size_t size)
     for (uint64_t frame = address >> kdump->page_shift;
          found && frame << kdump->page_shift < address + size; frame++)
         found = find(kdump, seat->reader, frame, &page);
-    pthread_mutex_unlock(&seat->lock);
+    leave_seat(seat);
     return found;
 }
 
@@ -203,7 +212,7 @@ static uint64_t next_run(struct ss_memory *memory, uint64_t *address)
         first = ss_kdump_seek(part, &seat->reader->cursor, first, true);
         end = ss_kdump_seek(part, &seat->reader->cursor, first, false);
     }
-    pthread_mutex_unlock(&seat->lock);
+    leave_seat(seat);
     *address = SS_MAX(*address, first << kdump->page_shift);
     return end > first ? (end << kdump->page_shift) - *address : 0;
 }
@@ -238,8 +247,6 @@ struct ss_memory *ss_kdump_create(struct ss_log *log)
         return NULL;
     }
     kdump->memory = (struct ss_memory){&ops, log, "kdump", .concurrent = true};
-    for (size_t i = 0; i < SS_MAX_WORKERS; i++)
-        pthread_mutex_init(&kdump->seats[i].lock, NULL);
     return &kdump->memory;
 }
 
