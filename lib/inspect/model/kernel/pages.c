@@ -51,33 +51,57 @@ static bool is_absent_by_design(const struct ss_kernel *kernel, uint64_t address
                          ss_look_up(&machine->paging, address + size - 1) == SS_UNMAPPED)));
 }
 
-static bool visit_copies(struct ss_kernel *kernel, uint64_t map, uint64_t pfn, uint8_t *copy,
-                         ss_descriptors_fn *visit, void *arg)
+struct reading {
+    struct ss_kernel *kernel;
+    bool skips_free; /* the visitor needs no descriptor of a large free block */
+    ss_descriptors_fn *visit;
+    void *arg;
+};
+
+static size_t copy_run(const struct ss_kernel *kernel, uint64_t address, uint8_t *copy,
+                       size_t wanted)
 {
     struct ss_source *source = kernel->host.source;
+    size_t count =
+        source->ops->read(source, address, copy, wanted * kernel->page.size) / kernel->page.size;
+
+    return count - count % SMALLEST_RUN;
+}
+
+static bool visit_copies(const struct reading *reading, uint64_t map, uint64_t pfn, uint8_t *copy)
+{
+    struct ss_kernel *kernel = reading->kernel;
     size_t size = kernel->page.size;
 
     for (uint64_t end = pfn + kernel->part_pages; pfn < end;) {
-        size_t wanted = SS_MIN(end - pfn, (uint64_t)COPIED_RUN);
-        size_t count = source->ops->read(source, map + pfn * size, copy, wanted * size) / size;
+        size_t wanted = SS_MIN(end - pfn, COPIED_RUN - pfn % COPIED_RUN);
+        uint64_t address = map + pfn * size;
+        size_t count = copy_run(kernel, address, copy, SMALLEST_RUN);
+        uint64_t unused =
+            count && reading->skips_free ? ss_kernel_free_pages(&kernel->host, copy) : 0;
 
-        count -= count % SMALLEST_RUN;
-        if (count && !visit(arg, pfn, count, copy))
+        /* The head of a free block speaks for all of it, and spares decompressing the rest. */
+        if (unused >= SMALLEST_RUN && pfn % unused == 0) {
+            pfn += unused;
+            continue;
+        }
+        if (count)
+            count += copy_run(kernel, address + count * size, copy + count * size, wanted - count);
+        if (count && !reading->visit(reading->arg, pfn, count, copy))
             return false;
-        if (!count && !is_absent_by_design(kernel, map + pfn * size, SMALLEST_RUN * size) &&
+        if (!count && !is_absent_by_design(kernel, address, SMALLEST_RUN * size) &&
             !atomic_exchange(&kernel->host.scan_incomplete, true))
-            ss_note(source->log, SS_NOTE_UNREADABLE,
+            ss_note(kernel->host.log, SS_NOTE_UNREADABLE,
                     "some page descriptors are missing, and their slabs are not counted");
         pfn += count ?: SMALLEST_RUN;
     }
     return true;
 }
 
-bool ss_kernel_each_descriptors(struct ss_host *host, size_t part, ss_descriptors_fn *visit,
-                                void *arg)
+static bool read_part(const struct reading *reading, size_t part)
 {
-    struct ss_kernel *kernel = ss_kernel_of(host);
-    struct ss_source *source = host->source;
+    struct ss_kernel *kernel = reading->kernel;
+    struct ss_source *source = kernel->host.source;
     size_t size = kernel->page.size;
     uint64_t pfn, map = section_of_part(kernel, part, &pfn)->map;
     const void *in_place =
@@ -85,13 +109,19 @@ bool ss_kernel_each_descriptors(struct ss_host *host, size_t part, ss_descriptor
                          : NULL;
 
     if (in_place)
-        return visit(arg, pfn, kernel->part_pages, in_place);
+        return reading->visit(reading->arg, pfn, kernel->part_pages, in_place);
 
     uint8_t *copy = malloc(COPIED_RUN * size);
-    bool done = copy ? visit_copies(kernel, map, pfn, copy, visit, arg) : ss_no_memory(host->log);
+    bool done = copy ? visit_copies(reading, map, pfn, copy) : ss_no_memory(source->log);
 
     free(copy);
     return done;
+}
+
+bool ss_kernel_each_descriptors(struct ss_host *host, size_t part, ss_descriptors_fn *visit,
+                                void *arg)
+{
+    return read_part(&(struct reading){ss_kernel_of(host), false, visit, arg}, part);
 }
 
 struct scan {
@@ -139,11 +169,12 @@ static bool scan_run(void *arg, uint64_t first_pfn, size_t count, const void *pa
 
 bool ss_kernel_scan(struct ss_host *host, size_t part, ss_page_fn *visit, void *arg)
 {
-    const struct ss_kernel *kernel = ss_kernel_of(host);
+    struct ss_kernel *kernel = ss_kernel_of(host);
     uint64_t pfn;
     struct scan scan = {kernel, section_of_part(kernel, part, &pfn)->map, visit, arg};
 
-    return ss_kernel_each_descriptors(host, part, scan_run, &scan);
+    /* In memory that moves, the block may have been split and handed out by now. */
+    return read_part(&(struct reading){kernel, !host->source->changing, scan_run, &scan}, part);
 }
 
 bool ss_kernel_is_tail(struct ss_host *host, const void *descriptor)

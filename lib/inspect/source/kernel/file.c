@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "base/parallel.h"
@@ -116,9 +117,24 @@ size_t ss_file_read(const struct ss_file *file, uint64_t offset, void *buffer, s
     return done;
 }
 
+/* False where the kernel cannot tell, as before Linux 4.14. */
+static bool is_cached(const struct ss_file *file, uint64_t offset)
+{
+#ifdef RWF_NOWAIT
+    char byte;
+
+    return preadv2(file->fd, &(struct iovec){&byte, 1}, 1, (off_t)offset, RWF_NOWAIT) == 1;
+#else
+    return false;
+#endif
+}
+
 void ss_file_read_ahead(const struct ss_file *file, uint64_t offset, uint64_t size)
 {
-    for (uint64_t done = 0; file->fd >= 0 && done < size; done += READ_AHEAD_PIECE)
+    /* Advice costs time for each page, also for those that are there already. */
+    if (file->fd < 0 || !size || (is_cached(file, offset) && is_cached(file, offset + size - 1)))
+        return;
+    for (uint64_t done = 0; done < size; done += READ_AHEAD_PIECE)
         posix_fadvise(file->fd, (off_t)(offset + done),
                       (off_t)SS_MIN(size - done, (uint64_t)READ_AHEAD_PIECE), POSIX_FADV_WILLNEED);
 }

@@ -7,7 +7,7 @@
 #include "source/kernel/page_store.h"
 
 enum {
-    RECENT_PAGES = 16,
+    RECENT_PAGES = 8,
     MOST_SEEN_BITS = 1 << 28,
 };
 
@@ -23,9 +23,9 @@ struct reader {
 };
 
 struct seat {
+    char apart[128];   /* from the cache line of whatever lies before */
     atomic_bool taken; /* no mutex: a seat is taken for each word, and nobody waits for it */
     struct reader *reader;
-    char apart[64]; /* from the next seat's cache line */
 };
 
 struct kdump {
