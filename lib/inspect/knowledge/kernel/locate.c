@@ -1,8 +1,11 @@
+#include "base/parallel.h"
 #include "knowledge/kernel/image.h"
 #include "knowledge/kernel/vmcoreinfo.h"
 
 enum {
     SMALLEST_PAGE = 4096,
+    PIECE_PAGES = 64,
+    BATCH_PIECES = 256,
     SMALLEST_TEXT = 1 << 20, /* no module has this much in one piece */
 };
 
@@ -99,21 +102,60 @@ static bool locate_by_registers(struct ss_image *image)
 
 static bool try_page(struct ss_image *image, uint64_t address)
 {
-    struct ss_memory *memory = image->machine->paging.memory;
-    size_t mark = strlen(SS_VMCOREINFO_START);
     char text[SMALLEST_PAGE + 1];
 
-    if (!ss_memory_read(memory, address, text, mark) ||
-        memcmp(text, SS_VMCOREINFO_START, mark) != 0)
-        return false;
     text[SMALLEST_PAGE] = '\0';
-    return ss_memory_read(memory, address, text, SMALLEST_PAGE) && ss_adopt_vmcoreinfo(image, text);
+    return ss_memory_read(image->machine->paging.memory, address, text, SMALLEST_PAGE) &&
+           ss_adopt_vmcoreinfo(image, text);
+}
+
+/* Some pieces of memory, which all cores look through at once. */
+struct batch {
+    struct ss_memory *memory;
+    size_t count;
+    struct piece {
+        uint64_t start, pages;
+        uint64_t marked; /* a bit for each page that starts as the text does */
+    } pieces[BATCH_PIECES];
+};
+
+static bool mark_pages(void *arg, size_t index, unsigned worker)
+{
+    struct batch *batch = arg;
+    struct piece *piece = &batch->pieces[index];
+    char start[sizeof(SS_VMCOREINFO_START) - 1];
+
+    (void)worker;
+    for (uint64_t page = 0; page < piece->pages; page++)
+        if (ss_memory_read(batch->memory, piece->start + page * SMALLEST_PAGE, start,
+                           sizeof(start)) &&
+            !memcmp(start, SS_VMCOREINFO_START, sizeof(start)))
+            piece->marked |= 1ULL << page;
+    return true;
+}
+
+/* Empties the batch. The pages are tried in order, so that the result is the same on any host. */
+static bool search_batch(struct ss_image *image, struct batch *batch)
+{
+    size_t count = batch->count;
+    struct ss_log quiet;
+
+    ss_log_init(&quiet);
+    ss_parallel(&quiet, "searching", count, batch->memory->concurrent, mark_pages, batch);
+    ss_log_deinit(&quiet);
+    batch->count = 0;
+    for (const struct piece *piece = batch->pieces; piece < batch->pieces + count; piece++)
+        for (uint64_t left = piece->marked; left; left &= left - 1)
+            if (try_page(image, piece->start + (uint64_t)__builtin_ctzll(left) * SMALLEST_PAGE))
+                return true;
+    return false;
 }
 
 /* The kernel keeps the text at the start of a page. A stale copy fails the test of its tables. */
 static bool locate_by_search(struct ss_image *image)
 {
     struct ss_memory *memory = image->machine->paging.memory;
+    struct batch batch = {memory};
     uint64_t total = 0, done = 0, size;
 
     if (!memory->ops->next_run)
@@ -121,14 +163,21 @@ static bool locate_by_search(struct ss_image *image)
     for (uint64_t at = 0; (size = memory->ops->next_run(memory, &at)); at += size)
         total += size;
     for (uint64_t at = 0; (size = memory->ops->next_run(memory, &at)); at += size, done += size)
-        for (uint64_t offset = -at % SMALLEST_PAGE; offset < size; offset += SMALLEST_PAGE) {
-            if (try_page(image, at + offset))
-                return true;
-            if (offset / SMALLEST_PAGE % 1024 == 0 &&
-                !ss_progress(image->log, "searching for the kernel", done + offset, total))
+        for (uint64_t offset = -at % SMALLEST_PAGE; offset < size;
+             offset += PIECE_PAGES * SMALLEST_PAGE) {
+            uint64_t pages = (size - offset - 1) / SMALLEST_PAGE + 1;
+
+            batch.pieces[batch.count++] =
+                (struct piece){at + offset, SS_MIN(pages, (uint64_t)PIECE_PAGES)};
+            /* The text is often near the start, so batches grow with what has been searched. */
+            if (batch.count < BATCH_PIECES && batch.count < 8 + ((done + offset) >> 21))
+                continue;
+            if (!ss_progress(image->log, "searching for the kernel", done + offset, total))
                 return false;
+            if (search_batch(image, &batch))
+                return true;
         }
-    return false;
+    return search_batch(image, &batch);
 }
 
 static bool is_readable(struct ss_source *source, uint64_t address)
