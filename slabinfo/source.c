@@ -106,9 +106,6 @@ bool source_open(const struct source *source, struct slabscope *scope)
 static struct {
     double next;
     bool drawn;
-    const char *stage; /* and when it was first seen, with how much done */
-    double start;
-    uint64_t first;
 } progress;
 
 double seconds_now(void)
@@ -126,27 +123,9 @@ void erase_progress(void)
     progress.drawn = false;
 }
 
-/* At the pace that this stage has had so far; 0 until that has settled. */
-static double seconds_left(const char *stage, uint64_t done, uint64_t total)
+static void draw_progress(void *scope, const char *stage, uint64_t done, uint64_t total)
 {
-    if (stage != progress.stage || done < progress.first) {
-        progress.stage = stage;
-        progress.start = seconds_now();
-        progress.first = done;
-    }
-
-    double spent = seconds_now() - progress.start;
-
-    if (spent < 1 || done == progress.first || done >= total)
-        return 0;
-    return spent * (double)(total - done) / (double)(done - progress.first);
-}
-
-static void draw_progress(void *arg, const char *stage, uint64_t done, uint64_t total)
-{
-    double left = seconds_left(stage, done, total);
-
-    (void)arg;
+    (void)done, (void)total;
     if (!stage) {
         erase_progress();
         return;
@@ -155,22 +134,18 @@ static void draw_progress(void *arg, const char *stage, uint64_t done, uint64_t 
         return;
     progress.next = seconds_now() + 0.1;
     progress.drawn = true;
-    if (total)
-        fprintf(stderr, "\r%s: %.0f%%", stage, 100.0 * (double)done / (double)total);
-    else
-        fprintf(stderr, "\r%s...", stage);
-    if (left >= 1)
-        fprintf(stderr, ", %.0f %s left", left < 90 ? left : left / 60, left < 90 ? "s" : "min");
-    if (left >= 2 && !strcmp(stage, "counting objects"))
-        fputs(" (slabinfo --quick skips this)", stderr);
-    fputs("\033[K", stderr);
+
+    const char *line = slabscope_progress_line(scope);
+    bool long_count = !strcmp(stage, "counting objects") && strstr(line, " left");
+
+    fprintf(stderr, "\r%s%s\033[K", line, long_count ? " (slabinfo --quick skips this)" : "");
 }
 
 void show_progress(struct slabscope *scope)
 {
     progress.next = seconds_now() + 1;
     if (isatty(STDERR_FILENO))
-        slabscope_set_progress(scope, draw_progress, NULL);
+        slabscope_set_progress(scope, draw_progress, scope);
 }
 
 static struct slabscope *volatile watched;

@@ -19,13 +19,12 @@ static void draw_progress(void *arg, const char *stage, uint64_t done, uint64_t 
 {
     struct app *app = arg;
 
+    (void)done, (void)total;
     if (!stage || seconds_now() < app->progress_due)
         return;
     app->progress_due = seconds_now() + 0.1;
     start_line(LINES - 1);
-    put(WARNING, stage);
-    if (total)
-        put_format(WARNING, ": %.0f%%", 100.0 * (double)done / (double)total);
+    put(WARNING, slabscope_progress_line(app->session->scope));
     put(FAINT, "  Esc cancels");
     put_spaces(PLAIN, room_left());
     int key = getch();

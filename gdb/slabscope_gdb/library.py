@@ -48,6 +48,7 @@ SIGNATURES: Dict[str, List[Any]] = {
     "complete": [c_bool, c_void_p],
     "cancel": [None, c_void_p],
     "set_progress": [None, c_void_p, ProgressFn, c_void_p],
+    "progress_line": [c_char_p, c_void_p],
     "set_debug_file": [c_bool, c_void_p, c_char_p],
     "open_kernel": [c_bool, c_void_p],
     "open_core": [c_bool, c_void_p, c_char_p],
@@ -82,14 +83,16 @@ def _library() -> Dict[str, Any]:
 class Scope:
     """One handle of the library."""
 
-    def __init__(self, progress: Callable[[Optional[bytes], int, int], None]) -> None:
+    def __init__(self, progress: Callable[[bytes], None]) -> None:
+        """`progress` gets a line to show during long work, and an empty one at its end."""
         self._functions = _library()
         self._handle = self._functions["new"]()
         if not self._handle:
             raise MemoryError
         self._raised: Optional[BaseException] = None
         # Being called now and then is also what lets Python notice Ctrl-C.
-        self._progress = ProgressFn(self.callback(progress))
+        self._progress = ProgressFn(self.callback(
+            lambda *_: progress(self._plain("progress_line"))))
         self._plain("set_progress", self._progress, None)
 
     def close(self) -> None:

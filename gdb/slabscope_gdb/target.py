@@ -22,14 +22,14 @@ class Progress:
         self._due: Optional[float] = None
         self._shown = False
 
-    def __call__(self, stage: Optional[bytes], done: int, total: int) -> None:
+    def __call__(self, line: bytes) -> None:
         now = time.monotonic()
-        if not stage:
+        if not line:
             self.clear()
         elif self._due is None:
             self._due = now + 1
-        elif now >= self._due and total and os.isatty(2):
-            os.write(2, b"\r%s: %d%%\033[K" % (stage, 100 * done // total))
+        elif now >= self._due and os.isatty(2):
+            os.write(2, b"\r%s\033[K" % line)
             self._due, self._shown = now + 0.2, True
 
     def clear(self) -> None:

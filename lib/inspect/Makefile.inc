@@ -30,6 +30,7 @@ inspect_sources = \
 	%D%/base/json.c %D%/base/json.h \
 	%D%/base/kernel_names.h \
 	%D%/base/log.c %D%/base/log.h \
+	%D%/base/pace.c %D%/base/pace.h \
 	%D%/base/parallel.c %D%/base/parallel.h \
 	%D%/base/search.h \
 	%D%/base/resources.c %D%/base/resources.h \

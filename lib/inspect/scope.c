@@ -63,6 +63,11 @@ void slabscope_set_progress(struct slabscope *scope, slabscope_progress_fn *prog
     scope->log.progress_arg = arg;
 }
 
+const char *slabscope_progress_line(struct slabscope *scope)
+{
+    return ss_pace_line(&scope->log.pace);
+}
+
 void slabscope_cancel(struct slabscope *scope)
 {
     scope->log.cancelled = true;

@@ -3,11 +3,13 @@ import os
 import re
 import resource
 import struct
+import time
 from pathlib import Path
 
 import pytest
 
 from support import SLABINFO, cache_named, compile_program, need, run, slabinfo, slabinfo_json
+from support.api import PROGRESS, opened
 from support.dump_formats import FORMATS, flattened
 from support.toy_kernel import Toy
 from support.vast_kernel import Vast
@@ -110,3 +112,24 @@ def test_a_link_in_a_page_that_does_not_decompress_is_missing_and_not_damage(vas
     (tmp_path / "bad").write_bytes(content)
     said = slabinfo("--core", tmp_path / "bad", status=3).stderr
     assert "cannot be decoded" in said and "is missing" in said and "slab is damaged" not in said
+
+
+def test_long_work_tells_the_time_left(vast):
+    """On one CPU the pieces come in order. The third is held up, so the many others seem slow."""
+    lines, cores = [], os.sched_getaffinity(0)
+
+    def watch(_, stage, done, total):
+        if stage == b"counting objects" and done <= 2:
+            time.sleep(1.1 * (done == 2))
+            lines.append(scope.call("progress_line").decode())
+    progress = PROGRESS(watch)
+    os.sched_setaffinity(0, [min(cores)])
+    try:
+        with opened(vast[1] / "kdump") as scope:
+            scope.call("set_progress", progress, None)
+            scope.text("caches")
+            assert scope.call("progress_line") == b""
+    finally:
+        os.sched_setaffinity(0, cores)
+    assert lines[0] == "counting objects: 0%"
+    assert re.fullmatch(r"counting objects: \d%, \d+ (s|min) left", lines[2])

@@ -16,6 +16,7 @@ SIGNATURES = {
     "error": (c_char_p, c_void_p),
     "escape": (c_size_t, c_char_p, c_size_t, c_char_p),
     "set_progress": (None, c_void_p, PROGRESS, c_void_p),
+    "progress_line": (c_char_p, c_void_p),
     "open_core": (c_bool, c_void_p, c_char_p),
     "each_object": (c_bool, c_void_p, c_char_p, VISIT, c_void_p),
     "report": (c_int, c_void_p, c_char_p, POINTER(c_char_p), WRITE, c_void_p),

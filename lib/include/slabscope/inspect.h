@@ -43,6 +43,8 @@ bool slabscope_complete(const struct slabscope *scope);
 /* Called during long work, on the caller's thread. `stage` is NULL when the work has ended. */
 typedef void slabscope_progress_fn(void *arg, const char *stage, uint64_t done, uint64_t total);
 void slabscope_set_progress(struct slabscope *scope, slabscope_progress_fn *progress, void *arg);
+/* Within that callback: its arguments as one line for the user, with the time left once known. */
+const char *slabscope_progress_line(struct slabscope *scope);
 
 /* Makes the call under way fail soon. Safe in a signal handler. */
 void slabscope_cancel(struct slabscope *scope);

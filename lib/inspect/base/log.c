@@ -44,6 +44,7 @@ void ss_log_begin(struct ss_log *log)
 void ss_log_end(struct ss_log *log)
 {
     log->cancelled = false;
+    log->pace.stage = NULL;
     if (log->progress)
         log->progress(log->progress_arg, NULL, 0, 0);
 }
@@ -106,7 +107,9 @@ void ss_note(struct ss_log *log, enum ss_note_kind kind, const char *format, ...
 
 bool ss_progress(struct ss_log *log, const char *stage, uint64_t done, uint64_t total)
 {
-    if (log->progress && pthread_equal(log->owner, pthread_self()))
+    if (log->progress && pthread_equal(log->owner, pthread_self())) {
+        ss_pace_note(&log->pace, stage, done, total);
         log->progress(log->progress_arg, stage, done, total);
+    }
     return !log->cancelled || ss_fail(log, "interrupted");
 }

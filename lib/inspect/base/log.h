@@ -10,7 +10,7 @@
 #include <slabscope/inspect.h>
 #include <stdatomic.h>
 
-#include "base/util.h"
+#include "base/pace.h"
 
 enum ss_note_kind {
     SS_NOTE_UNREADABLE, /* part of the source is missing or unusable: the answer is incomplete */
@@ -33,6 +33,7 @@ struct ss_log {
     atomic_bool cancelled;
     slabscope_progress_fn *progress;
     void *progress_arg;
+    struct ss_pace pace;
     pthread_t owner;
 };
 
