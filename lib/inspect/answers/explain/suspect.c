@@ -2,6 +2,7 @@
 #include <stdarg.h>
 
 #include "answers/explain/explain.h"
+#include "scope.h"
 
 enum {
     FRAMES_SHOWN = 4
@@ -117,7 +118,8 @@ void ss_next(struct ss_inquiry *inquiry, json_t *into, const char *view, const c
     }
 
     /* On the running kernel, -v alone would have the kernel check itself. */
-    const char *exact = !*source && !strcmp(view, "validate") ? " --exact" : "";
+    const char *exact =
+        inquiry->query->scope->running_kernel && !strcmp(view, "validate") ? " --exact" : "";
 
     ss_push(next, ss_json_format("slabinfo %s%s--%s%s%s%s%s%s", source, *source ? " " : "", view,
                                  exact, *argument ? " " : "", argument, narrow ? " --cache " : "",
