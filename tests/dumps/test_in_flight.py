@@ -6,6 +6,7 @@ import pytest
 from support import slabinfo, slabinfo_json
 from support.dump_formats import elf, note
 from support.toy_kernel import SIZE, STRUCTS
+from support.toy_machine import RAM
 from support.toy_vendors import Rhel8
 
 WILD = 0x4141414141414140
@@ -115,6 +116,25 @@ def test_a_node_changes_only_under_its_lock(save, state, kind):
     assert verdict(save, toy) == [kind]
     toy.lock()
     assert verdict(save, toy) == []
+
+
+class LinkingLate(Caught):
+    """Linux 7.2 hands out a new slab's first objects before it links the others."""
+
+    structs = Caught.structs | {"slab_obj_iter": [("pos", 8)]}
+
+
+@pytest.mark.parametrize("kernel, function, counted, excused", [
+    (LinkingLate, "alloc_from_new_slab", False, True), (LinkingLate, "kfree", True, False),
+    (LinkingLate, "shrink_slab", False, False), (Caught, "kfree", False, False)])
+def test_only_a_new_slab_may_have_half_a_freelist(save, kernel, function, counted, excused):
+    toy = kernel(function)
+    first = toy.direct + (toy.full[0] - toy.vmemmap) // 64 * 4096
+    toy.put(toy.full[1], "page", freelist=first, inuse=20)
+    toy.write(toy.physical(first), struct.pack("<Q", WILD))
+    at = toy.physical(toy.node) + toy.types.offset("kmem_cache_node", "nr_slabs")
+    toy.write(at, struct.pack("<Q", toy.ram[at - RAM] - (not counted)))
+    assert ("freepointer" not in verdict(save, toy)) == excused
 
 
 @pytest.mark.parametrize("written", [0, 4242, 0x6B6B6B6B6B6B6B6B, 0x285749C9F5AB])

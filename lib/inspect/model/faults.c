@@ -49,7 +49,7 @@ void ss_add_fault(struct ss_heap *heap, struct ss_cache *cache, struct ss_fault 
 bool ss_is_unfinished(const struct ss_slab *slab)
 {
     return slab->list == SS_LIST_NONE &&
-           (!slab->inuse || !slab->objects || slab->inuse > slab->objects);
+           (slab->newborn || !slab->inuse || !slab->objects || slab->inuse > slab->objects);
 }
 
 bool ss_may_be_stale(const struct ss_heap *heap, const struct ss_parked *parked)

@@ -53,6 +53,7 @@ struct ss_slab {
     bool damaged : 1;   /* the descriptor cannot be believed, so `objects` is only a guess */
     bool unsure : 1;    /* slots that are not known to be free are unknown */
     bool retired : 1;   /* has left its cache, and waits for a grace period: passes skip it */
+    bool newborn : 1;   /* has handed out its first objects, and may still be linking the others */
     bool tail_used : 1; /* metadata lies behind its last slot, so that is no padding */
 };
 

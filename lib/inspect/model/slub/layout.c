@@ -156,6 +156,8 @@ bool slub_read_layout(struct ss_heap *heap)
     /* Linux 5.15 changed the order, and gave kmem_cache_cpu its lock. */
     layout->late_deactivation =
         heap->host->is_kernel && !ss_field(heap->host->types, "kmem_cache_cpu", "lock").exists;
+    /* It came with that order, in Linux 7.2. */
+    layout->late_links = heap->host->is_kernel && ss_sizeof(heap->host->types, "slab_obj_iter");
     if (layout->cache.per_node.exists)
         return read_per_node(heap, layout);
 

@@ -192,8 +192,32 @@ static bool lists_are_whole(const struct ss_cache *cache)
     return !cache->lists_broken && !cache->unusable && !cache->destroyed;
 }
 
+static bool is_astray(const struct ss_heap *heap, const struct ss_slab *slab)
+{
+    return slab->list == SS_LIST_NONE && slab->freelist && !slab->frozen &&
+           lists_are_whole(ss_cache_of(heap, slab));
+}
+
+/*
+ * From Linux 7.2 a new slab hands out its first objects before it links and paints the others. It
+ * is on no list then, and its node has not counted it yet, which tells it from an old slab on the
+ * move.
+ */
+static void mark_newborn(struct ss_heap *heap, struct ss_slab *slab)
+{
+    const struct ss_cache *cache = ss_cache_of(heap, slab);
+    uint64_t counted = 0;
+
+    ss_vec_each(node, &cache->nodes)
+        counted += node->nr_slabs;
+    slab->newborn = counted < cache->counts.slabs;
+}
+
 void slub_cross_check(struct ss_heap *heap)
 {
+    const struct slub_layout *layout = heap->layout;
+    bool any_astray = false;
+
     ss_vec_each(slab, &heap->slabs) {
         struct ss_cache *cache = ss_cache_of(heap, slab);
 
@@ -208,7 +232,11 @@ void slub_cross_check(struct ss_heap *heap)
             check_listed(heap, slab);
         else if (lists_are_whole(cache))
             check_unlisted(heap, slab);
+        any_astray |= is_astray(heap, slab);
     }
+    for (size_t i = 0; any_astray && layout->late_links && i < heap->slabs.count; i++)
+        if (is_astray(heap, &heap->slabs.at[i]))
+            mark_newborn(heap, &heap->slabs.at[i]);
     ss_vec_each(cache, &heap->caches)
         if (lists_are_whole(cache))
             check_totals(heap, cache);

@@ -38,6 +38,7 @@ struct slub_layout {
     uint64_t online_cpus;    /* the address of Linux's mask, or 0 */
     bool debug_stays_thawed; /* no CPU ever owns a slab of a cache that debugs */
     bool late_deactivation;  /* a CPU gives its freelist back before it clears its pointers */
+    bool late_links; /* a new slab links its free objects after it has handed out the first */
 };
 
 /* layout.c */
