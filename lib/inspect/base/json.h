@@ -12,7 +12,6 @@
 bool ss_put(json_t *object, const char *key, json_t *value);
 bool ss_push(json_t *array, json_t *value);
 bool ss_insert(json_t *array, size_t index, json_t *value);
-#define ss_push_front(array, value) ss_insert(array, 0, value)
 /* Sets every key of `other`, or only those that `object` lacks. */
 bool ss_merge(json_t *object, json_t *other);
 bool ss_merge_missing(json_t *object, json_t *other);

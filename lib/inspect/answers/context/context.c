@@ -149,7 +149,7 @@ static void add_process(struct ss_host *host, json_t *context)
            *function = ss_json_symbol(host, thread->pc) ?: json_word(thread->pc),
            *registers = json_object();
 
-    ss_push_front(stack, json_incref(function));
+    ss_insert(stack, 0, json_incref(function));
     for (size_t i = 0; i < host->source->arch->registers.general; i++)
         ss_put(registers, thread->register_names[i], json_word(thread->registers[i]));
     ss_put(context, "crash",

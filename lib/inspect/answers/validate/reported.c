@@ -88,7 +88,7 @@ static void add_finding(struct ss_query *query, json_t *document, json_t *findin
         count_one_more(entry, "findings");
     else if (json_is_string(cache))
         ss_push(damaged, json_pack("{sO si}", "cache", cache, "findings", 1));
-    ss_push_front(json_object_get(document, "findings"), finding);
+    ss_insert(json_object_get(document, "findings"), 0, finding);
 }
 
 static uint64_t address_in(const json_t *object, const char *key)

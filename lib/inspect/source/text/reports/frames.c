@@ -107,5 +107,5 @@ void ss_trim_stack(json_t *stack, json_t *caller)
     while (first--)
         json_array_remove(stack, 0);
     if (caller && (lacks_caller || !json_array_size(stack)))
-        ss_push_front(stack, json_incref(caller));
+        ss_insert(stack, 0, json_incref(caller));
 }
