@@ -3,7 +3,6 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from .cache import HERE
 from .images import Kernel
@@ -12,23 +11,12 @@ from .server_parts import driver, program
 from .table import KERNELS
 
 
-class PatchedGuest(Guest):
-    """One whose code is patched while it runs, as attaching to a tracepoint does.
-
-    With a thread for each CPU, QEMU 7.2 can run the patch's breakpoint after it is gone: an oops.
-    """
-
-    def __init__(self, kernel: Kernel, **options: Any) -> None:
-        super().__init__(kernel, **options)
-        self._command[self._command.index("-accel") + 1] += ",thread=single"
-
-
 @contextmanager
 def dripping(kernel: Kernel, programs: Iterable[Path], *, files: Mapping[str, Path] | None = None,
              cpus: int = 2, devices: Iterable[str] = ()) -> Iterator[Guest]:
     own = {"/drip.ko": driver(kernel, "drip"), "/bin/traffic": program("traffic")}
-    with PatchedGuest(kernel, programs=programs, files={**own, **(files or {})}, cpus=cpus,
-                      megabytes=384, devices=list(devices)) as guest:
+    with Guest(kernel, programs=programs, files={**own, **(files or {})}, cpus=cpus,
+               megabytes=384, devices=list(devices)) as guest:
         guest.run("insmod /drip.ko && ip link set lo up && mount -t cgroup2 none /sys/fs/cgroup")
         yield guest
 

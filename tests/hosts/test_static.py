@@ -8,6 +8,7 @@ import tarfile
 
 import pytest
 from kernel import KERNELS, Guest, dump
+from kernel.recording import drip, dripping, record_during
 
 from support import BUILD, cache_named, need, run
 from support.counters import ROWS, expected, figures, proc_text
@@ -98,3 +99,13 @@ def test_a_guest_with_no_library_and_no_terminfo(kernel):
         assert re.search("quit", drawn, re.I)
         checked = json.loads(guest.attempt("slabinfo --core /proc/kcore -v --json 2>/dev/null")[1])
         assert checked["findings"] == [] and cache_named(checked, "dentry")["live_objects"]
+
+
+@pytest.mark.parametrize("kernel", [case("6.12", in_ci=False)])
+def test_the_recorder_is_built_in(kernel):
+    with dripping(KERNELS[kernel], [], files={"/bin/slabinfo": STATIC / "slabinfo"}) as guest:
+        status, out, err = record_during(guest, "slabinfo --record 3000 --json '^kmalloc-256$'",
+                                         drip(reject=2000))
+    assert status == 1, err
+    top = json.loads(out)["users"][0]
+    assert top["module"] == "drip" and top["objects"] == pytest.approx(2000, rel=0.01)

@@ -160,6 +160,13 @@ def test_folded_stacks_and_the_difference_of_two_recordings(guest):
     assert "+300 objects (100 to 400) in kmalloc-256" in text
 
 
+def test_explain_takes_its_stacks_from_a_recording(guest):
+    _, out, err = record_during(guest, f"{SLABINFO} --explain --record 3000 --json",
+                                drip(reject=20_000))
+    suspects = json.loads(out)["explain"]["suspects"]
+    assert any("drip_reject" in frame for suspect in suspects for frame in suspect["stack"]), err
+
+
 def test_it_ends_by_itself(guest):
     assert re.search(r"^Recorded for 0\.5 s\.", guest.run(f"{SLABINFO} --record 0.5 drip_ticket "
                                                           "2>/dev/null"))
