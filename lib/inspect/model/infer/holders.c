@@ -242,14 +242,36 @@ static bool try_ring(struct ss_search *search, struct ss_holder *holder, uint64_
     return open && links_back(inference, first->start + first->offset, address);
 }
 
+/* A large table leads all over the heap, and each entry would wait for its target's record. */
+static void prefetch_targets(const struct ss_inference *inference, const uint64_t *words)
+{
+    const struct ss_graph *graph = inference->graph;
+    uint64_t tag = inference->heap->host->tag_mask;
+
+    /* To gcc, a function that only prefetches does nothing, and it drops the call. */
+    __asm__ volatile("");
+    for (size_t i = 0; i < CHUNK; i++)
+        __builtin_prefetch(ss_block_around(&graph->blocks, words[i] | tag));
+    for (size_t i = 0; i < CHUNK; i++) {
+        uint32_t node = ss_node_around(&graph->blocks, words[i] | tag);
+
+        if (node == SS_NO_NODE)
+            continue;
+        __builtin_prefetch(&inference->facts[node], 1, 2);
+        __builtin_prefetch((const void *)&graph->marks[node], 0, 2);
+    }
+}
+
 void ss_claim_words(struct ss_search *search, struct ss_holder *holder, uint64_t address,
                     const uint64_t *words, size_t count)
 {
     struct ss_inference *inference = search->inference;
     uint64_t tag = inference->heap->host->tag_mask;
-    size_t ring_end = 0, misses = 0;
+    size_t ring_end = 0, misses = holder->is_array ? MOST_MISSES - 1 : 0;
     struct ss_spot target;
 
+    if (holder->is_array && count == CHUNK)
+        prefetch_targets(inference, words);
     for (size_t i = 0; i < count; i++, address += 8) {
         if (!words[i] || (!search->lost && is_ruled(inference, words[i] | tag)))
             continue;
@@ -276,6 +298,7 @@ void ss_claim_words(struct ss_search *search, struct ss_holder *holder, uint64_t
         else
             search->passed_over |= !holder->named;
     }
+    holder->is_array = holder->held == SS_HELD_BY_OBJECT && misses == MOST_MISSES;
 }
 
 /* A dentry or an inode belongs to the superblock that it names. */

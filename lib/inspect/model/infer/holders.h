@@ -28,6 +28,7 @@ struct ss_holder {
     const struct ss_root *root;
     bool named; /* a variable, whose weaker pointers get a second turn */
     bool lenient;
+    bool is_array; /* by the words that were read last */
 };
 
 void ss_claim(struct ss_search *search, uint32_t node, struct ss_facts claim);

@@ -1,4 +1,5 @@
 /* The life of an inference, and the order of its stages. */
+#include "base/resources.h"
 #include "model/infer/stages.h"
 
 enum {
@@ -36,13 +37,37 @@ static int by_value(const void *a, const void *b)
     return SS_COMPARE(*(const uint32_t *)a, *(const uint32_t *)b);
 }
 
+/* Where many of the nodes are there, a bit for each sorts them in two passes. Repeats are rare. */
+static bool sort_densely(uint32_t *nodes, size_t count)
+{
+    uint32_t highest = 0, *next = nodes;
+    bool distinct = true;
+
+    for (size_t i = 0; i < count; i++)
+        highest = SS_MAX(highest, nodes[i]);
+
+    uint64_t *bits = highest / 256 < count ? calloc(highest / 64 + 1, sizeof(*bits)) : NULL;
+
+    if (!bits)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        distinct &= !(bits[nodes[i] / 64] >> nodes[i] % 64 & 1);
+        bits[nodes[i] / 64] |= 1ULL << nodes[i] % 64;
+    }
+    for (uint32_t word = 0; distinct && word <= highest / 64; word++)
+        for (uint64_t left = bits[word]; left; left &= left - 1)
+            *next++ = 64 * word + __builtin_ctzll(left);
+    free(bits);
+    return distinct;
+}
+
 void ss_sort_nodes(uint32_t *nodes, size_t count)
 {
     size_t sorted = 1;
 
     while (sorted < count && nodes[sorted - 1] <= nodes[sorted])
         sorted++;
-    if (sorted < count)
+    if (sorted < count && !sort_densely(nodes, count))
         qsort(nodes, count, sizeof(*nodes), by_value);
 }
 
@@ -113,6 +138,8 @@ bool ss_infer(struct ss_inference *inference, enum ss_extent extent)
     inference->work = &work;
     inference->catalog = ss_catalog_create();
     inference->facts = calloc(inference->graph->blocks.nodes + 1, sizeof(*inference->facts));
+    ss_prefer_huge_pages(inference->facts,
+                         inference->graph->blocks.nodes * sizeof(*inference->facts));
     inference->bins = calloc(inference->heap->caches.count + 1, sizeof(*inference->bins));
     if (ss_got(inference, inference->catalog) && ss_got(inference, inference->facts) &&
         ss_got(inference, inference->bins))

@@ -30,12 +30,12 @@ size_t ss_fetch_words(struct ss_inference *inference, uint64_t address, uint64_t
 
         if (!bytes)
             break;
-        memcpy(words + done, bytes + address % LINE, 8 * step);
+        /* gcc makes a string instruction of one memcpy(), which is slow for a few words. */
+        for (size_t i = 0; i < step; i++)
+            words[done + i] = ss_word(inference->heap->source, bytes + address % LINE + 8 * i);
         done += step;
         address += 8 * step;
     }
-    for (size_t i = 0; inference->heap->source->swapped && i < done; i++)
-        words[i] = __builtin_bswap64(words[i]);
     return done;
 }
 

@@ -1,6 +1,7 @@
 /* The search over a scanned graph. scan.c fills it. */
 #include "model/roots/graph.h"
 
+#include "base/resources.h"
 #include "model/analysis/usage.h"
 
 /* Before Linux 6.15 large kmalloc blocks bear no mark. They count if their sum proves them right.
@@ -35,6 +36,7 @@ struct ss_graph *ss_graph_create(struct ss_heap *heap)
     pthread_mutex_init(&graph->lock, NULL);
     if (adopt_large_blocks(heap) && ss_blocks_init(&graph->blocks, heap)) {
         graph->marks = calloc(graph->blocks.nodes + 1, sizeof(*graph->marks));
+        ss_prefer_huge_pages((void *)graph->marks, graph->blocks.nodes);
         if (graph->marks && ss_edges_init(&graph->edges, graph->blocks.nodes))
             return graph;
         ss_set_error(heap->log, "out of memory");
