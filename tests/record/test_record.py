@@ -23,7 +23,7 @@ def record(guest, meanwhile, options="", status=0):
 
 def through(document, *functions):
     """From Linux 6.18, any call may also allocate a sheaf, which the allocator keeps."""
-    return [user for user in document["users"] if "sheaf" not in user["summary"]
+    return [user for user in document["users"] if not re.search("sheaf|_pcs_", user["stack"][0])
             and any(re.match(rf"{name}\b", frame) for name in functions for frame in user["stack"])]
 
 
