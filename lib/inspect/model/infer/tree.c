@@ -130,6 +130,15 @@ static bool place_node(struct builder *builder, uint32_t node)
     return true;
 }
 
+/* Neighbours often share a branch. Where the holder has no type, its words are all alike. */
+static bool are_twins(const struct ss_inference *inference, struct ss_facts a, struct ss_facts b)
+{
+    if (a.held == SS_HELD_BY_OBJECT && !a.linked && !inference->facts[a.holder].how &&
+        a.via != SS_NO_MEMBER && b.via != SS_NO_MEMBER)
+        b.via = a.via;
+    return a.held != SS_TOP && !memcmp(&a, &b, sizeof(a));
+}
+
 static bool add_block(struct builder *builder, const struct ss_block *block, bool large)
 {
     struct ss_inference *inference = builder->inference;
@@ -144,8 +153,7 @@ static bool add_block(struct builder *builder, const struct ss_block *block, boo
 
         if (!ss_is_live(inference, node))
             continue;
-        /* Neighbours are often twins. */
-        if (last && last->held != SS_TOP && !memcmp(last, facts, sizeof(*facts)))
+        if (last && are_twins(inference, *last, *facts))
             builder->tree->branch_of[node] = builder->tree->branch_of[last - inference->facts];
         else if (!place_node(builder, node))
             return ss_no_memory(inference->heap->log);
