@@ -49,17 +49,13 @@ class Kernel(ABC):
         return f"\nCONFIG_{option}=y\n" in (self.folder() / "config").read_text()
 
     def module(self) -> Path:
-        patches = [HERE / "big-endian.patch"] if MACHINES[self.arch].big_endian else []
-        key = digest([*sources("module"), *(patch.read_text() for patch in patches)])
-
         def fill(folder: Path) -> None:
             shutil.copytree(HERE / "module", folder, dirs_exist_ok=True,
                             copy_function=shutil.copyfile)
             folder.chmod(0o755)
-            for patch in patches:
-                call("patch", "-i", patch, cwd=folder)
             call(*self.make(), "-j2", f"M={folder}", "modules")
-        return once(f"modules/{self.release()}-{key}", fill) / "plant.ko"
+        return once(f"modules/{self.release()}-{digest(sources('module'))}",
+                    fill) / "plant.ko"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ class Machine:
     board: str
     cpu: str
     console: str
-    big_endian: bool = False
     has_nodes: bool = True
     takes_vmcoreinfo: bool = True  # QEMU can copy it from the guest into a dump
     granule: int = 0  # memory is raised to the next multiple of this many MiB
@@ -23,7 +22,7 @@ MACHINES = {
     "ppc64el": Machine("powerpc64le-linux-gnu", "ppc64", "pseries,x-vof=on", "power9", "hvc0",
                        takes_vmcoreinfo=False, granule=512),
     "s390x": Machine("s390x-linux-gnu", "s390x", "s390-ccw-virtio", "max", "ttysclp0",
-                     big_endian=True, has_nodes=False, takes_vmcoreinfo=False),
+                     has_nodes=False, takes_vmcoreinfo=False),
     "riscv64": Machine("riscv64-linux-gnu", "riscv64", "virt", "rv64", "ttyS0",
                        takes_vmcoreinfo=False, granule=256),
 }

@@ -15,7 +15,16 @@ enum {
 /* Words of a slab's descriptor that have stayed in place in every SLUB. */
 enum {
     WORD_COUNTERS = 5,
-    FROZEN_BIT = 31
+    /* Its bit-fields, which a big-endian machine lays out from the top. */
+#ifdef __BIG_ENDIAN
+    INUSE_SHIFT = 48,
+    OBJECTS_SHIFT = 33,
+    FROZEN_BIT = 32,
+#else
+    INUSE_SHIFT = 0,
+    OBJECTS_SHIFT = 16,
+    FROZEN_BIT = 31,
+#endif
 };
 
 struct scene {
@@ -153,7 +162,7 @@ static unsigned long counters_when_partial(struct scene *s)
 
 static void counter(struct scene *s)
 {
-    change_descriptor(s, WORD_COUNTERS, counters_when_partial(s) - 7);
+    change_descriptor(s, WORD_COUNTERS, counters_when_partial(s) - (7UL << INUSE_SHIFT));
 }
 
 static void frozen(struct scene *s)
@@ -163,7 +172,7 @@ static void frozen(struct scene *s)
 
 static void no_objects(struct scene *s)
 {
-    change_descriptor(s, WORD_COUNTERS, counters_when_partial(s) & ~GENMASK(FROZEN_BIT - 1, 16));
+    change_descriptor(s, WORD_COUNTERS, counters_when_partial(s) & ~(0x7fffUL << OBJECTS_SHIFT));
 }
 
 static void list_link(struct scene *s)
