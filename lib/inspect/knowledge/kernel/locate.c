@@ -227,7 +227,7 @@ bool ss_locate_kernel(struct ss_image *image)
     if (image->source->changing)
         return ss_image_lacks(
             image, "a VMCOREINFO that leads to its page tables",
-            "that takes CONFIG_KEXEC or CONFIG_CRASH_CORE, and Linux 4.11 or RHEL 7.4; use a dump");
+            "that takes CONFIG_KEXEC, and the /proc/kcore of Linux 4.11 or RHEL 7; use a dump");
     if (note)
         return ss_image_lacks(image, "the kernel's image or its page tables",
                               "it is damaged, or was filtered too much");

@@ -157,13 +157,15 @@ bool ss_cgroup_of_child(struct ss_cgroups *cgroups, const struct ss_child *child
 
     if (!ss_cgroup_of_memcg(cgroups, memcg, index))
         return false;
-    if (cgroups->layout.name_text.exists && colon && *colon == ':' && !has_cgroup(cgroups, memcg)) {
+    if (!colon || *colon != ':')
+        return true;
+    if (cgroups->layout.name_text.exists && !has_cgroup(cgroups, memcg)) {
         struct ss_cgroup *cgroup = ss_table_at(&cgroups->list, *index);
 
         cgroup->removed = true;
         cgroup->last_name = colon + 1;
     }
-    if (!cgroups->layout.handed_on.exists || !serial || *colon != ':')
+    if (!cgroups->layout.handed_on.exists || !serial)
         return true;
 
     const struct charge *own = ss_table_find(&cgroups->charges, (struct ss_key){serial, 1});

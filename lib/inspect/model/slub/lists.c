@@ -200,8 +200,7 @@ static bool is_astray(const struct ss_heap *heap, const struct ss_slab *slab)
 
 /*
  * From Linux 7.2 a new slab hands out its first objects before it links and paints the others. It
- * is on no list then, and its node has not counted it yet, which tells it from an old slab on the
- * move.
+ * is on no list then. Unlike an old slab on the move, it is not in its node's count yet.
  */
 static void mark_newborn(struct ss_heap *heap, struct ss_slab *slab)
 {
