@@ -15,6 +15,8 @@ REMEMBERS = ("6.12", "6.12-ppc64le", "6.12-s390x", "6.12-riscv64")
 RELEASES = ("7.3",)
 # Without CONFIG_KALLSYMS_ALL a module has no names for its data.
 NAMELESS = ("6.1-arm64",)
+# Here slabs reuse the addresses of the image's init memory, and stale pointers lead there.
+REUSES_INIT = ("6.12-ppc64le",)
 
 
 @pytest.fixture(params=KERNELS)
@@ -63,7 +65,8 @@ def test_the_planted_leak_is_the_top_candidate(owners):
     top = document["leaks"][0]
     assert document["candidates"] and document["complete"]
     assert top["cache"] == planted["cache"] and top["direct"]
-    assert planted["objects"] * 0.99 <= top["objects"] <= planted["objects"]
+    share = 0.85 if owners.kernel.name in REUSES_INIT else 0.99
+    assert planted["objects"] * share <= top["objects"] <= planted["objects"]
     kept = {entry["cache"] for entry in owners.truth["merged"]} | {"plant_chain"}
     assert not kept & {leak["cache"] for leak in document["leaks"]}
     assert not any(leak["cache"].startswith("pgtable") for leak in document["leaks"])

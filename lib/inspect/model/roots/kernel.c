@@ -30,6 +30,7 @@ struct kernel {
     struct ss_host *host;
     struct ss_frames frames;
     struct range data, descriptors;
+    struct range constants, set_at_boot; /* the second lies inside the first */
     struct ss_field stack, saved_sp, on_cpu, pid, comm;
     SS_VEC(struct stack) stacks;
     SS_VEC(struct range) tables; /* page tables whose entries would pass for pointers */
@@ -128,15 +129,40 @@ static bool find_stacks(struct kernel *kernel)
     return going;
 }
 
+static struct range between(struct ss_host *host, const char *first, const char *last)
+{
+    struct range range;
+
+    return ss_address_of(host->symbols, first, &range.start) &&
+                   ss_address_of(host->symbols, last, &range.end)
+               ? range
+               : (struct range){0};
+}
+
+/*
+ * Where the image lies in the direct map, the memory that it gives back after boot keeps its
+ * addresses. Constant pointers to what was there would hold the objects that are there now.
+ */
+static bool is_constant(const struct kernel *kernel, uint64_t start, uint64_t end)
+{
+    uint64_t physical;
+
+    return start >= kernel->constants.start && end <= kernel->constants.end &&
+           kernel->set_at_boot.end &&
+           (end <= kernel->set_at_boot.start || start >= kernel->set_at_boot.end) &&
+           ss_kernel_physical_address(kernel->host, start, &physical) &&
+           ss_kernel_direct_address(kernel->host, physical) == start;
+}
+
 static void find_landmarks(struct kernel *kernel)
 {
     struct ss_host *host = kernel->host;
     const struct ss_heap *heap = kernel->roots->heap;
     uint64_t size = ss_sizeof(host->types, "page"), physical;
 
-    if (!ss_address_of(host->symbols, "_etext", &kernel->data.start) ||
-        !ss_address_of(host->symbols, "_end", &kernel->data.end))
-        kernel->data.end = 0;
+    kernel->data = between(host, "_etext", "_end");
+    kernel->constants = between(host, "__start_rodata", "__end_rodata");
+    kernel->set_at_boot = between(host, "__start_ro_after_init", "__end_ro_after_init");
     if (!heap->slabs.count || !kernel->frames.sets.count ||
         !ss_kernel_physical_address(host, heap->slabs.at[0].base, &physical))
         return;
@@ -175,6 +201,8 @@ static bool add_page(struct kernel *kernel, uint64_t address, enum ss_root_kind 
 
     if (stack)
         return ss_add_root(kernel->roots, stack->root, SS_MAX(address, stack->lowest_live), end);
+    if (is_constant(kernel, address, end))
+        return true;
     if (holds(kernel->data, address))
         kind = SS_ROOT_GLOBAL;
     else if (holds(kernel->descriptors, address))
