@@ -36,9 +36,12 @@ struct trial {
 
 const char *ss_collector_of(struct ss_inference *inference, const struct ss_facts *facts)
 {
+    if (!inference->heap->host->is_kernel)
+        return NULL;
+
     struct ss_hold hold = ss_collection_of(inference, facts);
 
-    if (!hold.key || !hold.linked || !inference->heap->host->is_kernel)
+    if (!hold.key || !hold.linked)
         return NULL;
     return hold.place ? hold.place->module
                       : ss_record(inference->catalog, hold.facts->type)->module;
