@@ -22,6 +22,12 @@ const char *ss_format_bytes(char buffer[16], uint64_t bytes);
 /* Reads a hexadecimal address, with or without 0x. */
 bool ss_parse_address(const char *text, uint64_t *address);
 
+/* In ASCII, whatever the locale. */
+static inline bool ss_is_printable(uint8_t byte)
+{
+    return byte >= ' ' && byte <= '~';
+}
+
 static inline const char *ss_plural(uint64_t count)
 {
     return count == 1 ? "" : "s";

@@ -2,6 +2,7 @@
 #include "answers/context/views.h"
 #include "answers/owners/group_report.h"
 #include "answers/owners/typing.h"
+#include "base/text.h"
 #include "model/analysis/paths.h"
 #include "model/infer/hooks.h"
 
@@ -34,7 +35,7 @@ static void add_text(json_t *item, struct ss_source *source, uint64_t address)
     size_t length = 0;
 
     ss_read_string(source, address, text, sizeof(text));
-    while (text[length] >= ' ' && text[length] <= '~')
+    while (ss_is_printable(text[length]))
         length++;
     text[length] = '\0';
     if (length >= SHORTEST_TEXT && strncmp(ss_string(item, "type"), "struct ", 7))

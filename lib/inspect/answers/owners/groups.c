@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 
+#include "base/text.h"
 #include "model/infer/paths.h"
 
 /* Past this many groups, objects with new contents stay together under their cache. */
@@ -146,8 +147,7 @@ static uint64_t text_signature(const struct ss_object *object)
     uint64_t hash = 1;
 
     for (size_t i = 0; i < TEXT_PROBE; i++) {
-        if (!object->bytes || i >= object->capacity || object->bytes[i] < ' ' ||
-            object->bytes[i] > '~')
+        if (!object->bytes || i >= object->capacity || !ss_is_printable(object->bytes[i]))
             return 0;
         hash = i < TEXT_PROBE / 2 && !isdigit(object->bytes[i]) ? ss_hash(hash, object->bytes[i])
                                                                 : hash;

@@ -121,7 +121,7 @@ bool ss_name_victims(struct ss_query *query, json_t *findings)
 
 static bool is_text(const char *bytes, size_t size)
 {
-    while (size && bytes[size - 1] >= ' ' && bytes[size - 1] <= '~')
+    while (size && ss_is_printable(bytes[size - 1]))
         size--;
     return !size;
 }

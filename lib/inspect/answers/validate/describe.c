@@ -121,7 +121,7 @@ static bool data_runs_over(const struct ss_scene *scene, uint64_t edge)
         return false;
     for (uint64_t at = edge - SAME_DATA; at <= scene->start; at++) {
         same &= bytes[at] == bytes[scene->start];
-        text &= bytes[at] >= ' ' && bytes[at] <= '~';
+        text &= ss_is_printable(bytes[at]);
     }
     /* Unused memory is zero too. */
     return (same && bytes[scene->start]) || text;

@@ -155,7 +155,7 @@ static void fill(const struct ss_scene *scene, json_t *looks)
 
 static bool is_text(uint8_t byte)
 {
-    return (byte >= ' ' && byte <= '~') || byte == '\n' || byte == '\t';
+    return ss_is_printable(byte) || byte == '\n' || byte == '\t';
 }
 
 static void text(const struct ss_scene *scene, json_t *looks)
