@@ -27,6 +27,7 @@ inspect_sources = \
 	%D%/answers/rows.c %D%/answers/rows.h \
 	%D%/answers/view.h \
 	%D%/answers/views.c %D%/answers/views.h \
+	%D%/base/clock.h \
 	%D%/base/json.c %D%/base/json.h \
 	%D%/base/kernel_names.h \
 	%D%/base/log.c %D%/base/log.h \

@@ -1,21 +1,14 @@
 #include "base/pace.h"
 
 #include <stdio.h>
-#include <time.h>
 
-static double seconds_now(void)
-{
-    struct timespec time;
-
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
-}
+#include "base/clock.h"
 
 void ss_pace_note(struct ss_pace *pace, const char *stage, uint64_t done, uint64_t total)
 {
     if (stage != pace->stage || done < pace->first) {
         pace->stage = stage;
-        pace->start = seconds_now();
+        pace->start = ss_now();
         pace->first = done;
     }
     pace->done = done;
@@ -25,7 +18,7 @@ void ss_pace_note(struct ss_pace *pace, const char *stage, uint64_t done, uint64
 /* At the pace that this stage has had so far; 0 until that has settled. */
 static double seconds_left(const struct ss_pace *pace)
 {
-    double spent = seconds_now() - pace->start;
+    double spent = (double)(ss_now() - pace->start) / SS_NANOSECONDS;
 
     if (spent < 1 || pace->done == pace->first || pace->done >= pace->total)
         return 0;

@@ -8,7 +8,7 @@
 struct ss_pace {
     const char *stage;
     uint64_t done, total;
-    double start;   /* when the stage was first seen, */
+    uint64_t start; /* when the stage was first seen, */
     uint64_t first; /* and with how much done */
     char line[160];
 };

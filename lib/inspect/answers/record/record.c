@@ -29,7 +29,7 @@ static bool read_time(const struct ss_query *query, const char *key, uint64_t *n
 
 static bool take_reading(struct ss_recording *recording, bool thorough)
 {
-    uint64_t now = ss_events_now();
+    uint64_t now = ss_now();
     struct ss_record_reading reading = {.time = SS_MIN(now, recording->totals.ended)};
     bool taken = ss_find_live(recording, &reading, thorough) &&
                  ss_group_allocations(recording, &reading) &&
@@ -115,7 +115,7 @@ static bool read_and_make_room(struct ss_recording *recording)
 static bool pause_with_progress(struct ss_recording *recording, const char *stage, uint64_t from,
                                 uint64_t until)
 {
-    uint64_t now = ss_events_now(), left = until > now ? until - now : 0;
+    uint64_t now = ss_now(), left = until > now ? until - now : 0;
 
     nanosleep(&(struct timespec){.tv_nsec = (long)SS_MIN(left, TICK)}, NULL);
     return ss_progress(recording->query->log, stage, SS_MIN(now, until) - from, until - from) &&
@@ -128,11 +128,11 @@ static bool follow(struct ss_recording *recording, uint64_t every)
     uint64_t due = next_reading(totals, totals->started, every), now;
     char stage[80];
 
-    while ((now = ss_events_now()) < totals->ended) {
+    while ((now = ss_now()) < totals->ended) {
         if (now >= due || is_crowded(recording)) {
             if (!read_and_make_room(recording) || (every && !write_interim(recording)))
                 return false;
-            due = next_reading(totals, ss_events_now(), every);
+            due = next_reading(totals, ss_now(), every);
         }
         snprintf(stage, sizeof(stage), "recording, about %" PRIu64 " objects held (Ctrl-C ends it)",
                  totals->held);
@@ -153,7 +153,7 @@ static bool finish(struct ss_recording *recording)
     bool wait_for_rcu = recording->can_walk && !totals->sees_bypass;
     uint64_t settled = totals->ended + (wait_for_rcu ? SETTLING_FOR_RCU : SETTLING);
 
-    while (ss_events_now() < settled)
+    while (ss_now() < settled)
         if (!pause_with_progress(recording, "waiting for frees in flight", totals->ended, settled))
             return false;
     return take_reading(recording, true);

@@ -5,10 +5,9 @@
 #ifndef SS_SOURCE_EVENTS_EVENTS_H
 #define SS_SOURCE_EVENTS_EVENTS_H
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "source/events/maps.h"
-
-#define SS_NANOSECONDS 1000000000ULL
 
 struct ss_traced_cache {
     char *name;
@@ -46,7 +45,7 @@ struct ss_event_site {
 };
 
 struct ss_event_totals {
-    uint64_t started, ended; /* on the clock of ss_events_now(); `ended` may lie ahead */
+    uint64_t started, ended; /* on the clock of ss_now(); `ended` may lie ahead */
     uint64_t held, capacity; /* of the table; `held` is approximate */
     uint64_t kernel_bytes;
     /* Events of any cache that came while the recorder was busy on their CPU, or found no room. */
@@ -55,8 +54,6 @@ struct ss_event_totals {
 };
 
 struct ss_events;
-
-uint64_t ss_events_now(void);
 
 /* Fails with the cause and the next step if this build or this user cannot record. */
 bool ss_events_available(struct ss_log *log);

@@ -219,7 +219,7 @@ struct ss_events *ss_events_open(struct ss_log *log, const struct ss_event_filte
     bool started = start(events, filter);
 
     libbpf_set_print(print);
-    events->started = ss_events_now();
+    events->started = ss_now();
     events->control.until = events->started + nanoseconds;
     if (started && ss_write_control(events))
         return events;
@@ -229,7 +229,7 @@ struct ss_events *ss_events_open(struct ss_log *log, const struct ss_event_filte
 
 bool ss_events_stop(struct ss_events *events)
 {
-    uint64_t now = ss_events_now();
+    uint64_t now = ss_now();
 
     events->control.until = SS_MIN(events->control.until, now);
     return ss_write_control(events);

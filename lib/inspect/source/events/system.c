@@ -1,9 +1,8 @@
-/* The running system's clock and cgroups, as the recorder's programs see them. */
+/* The running system's cgroups, as the recorder's programs see them. */
 #include <fcntl.h>
 #include <limits.h>
 #include <mntent.h>
 #include <stdio.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "source/events/events.h"
@@ -11,14 +10,6 @@
 enum {
     FILEID_KERNFS = 0xfe
 };
-
-uint64_t ss_events_now(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * SS_NANOSECONDS + now.tv_nsec;
-}
 
 /* Returns the folder, and the length of its path; -1 if there is none. */
 static int open_hierarchy(size_t *length)

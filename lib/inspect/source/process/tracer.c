@@ -15,6 +15,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "source/process/procfs.h"
 #include "source/registers.h"
 
@@ -23,14 +24,6 @@ enum {
     FIRST_PAUSE_US = 20,
     LAST_PAUSE_US = 2000,
 };
-
-static time_t seconds_now(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec;
-}
 
 static int compare_ids(const void *a, const void *b)
 {
@@ -76,7 +69,7 @@ static void seize_new(struct ss_tracer *tracer)
 }
 
 /* False if the thread has ended, or will not stop. */
-static bool await_stop(struct ss_tracer *tracer, pid_t tid, time_t deadline)
+static bool await_stop(struct ss_tracer *tracer, pid_t tid, uint64_t deadline)
 {
     for (unsigned pause = FIRST_PAUSE_US;; pause = SS_MIN(2 * pause, LAST_PAUSE_US)) {
         siginfo_t event = {0};
@@ -94,7 +87,7 @@ static bool await_stop(struct ss_tracer *tracer, pid_t tid, time_t deadline)
         /* The end of a main thread is not reported while other threads live. */
         if (pause == LAST_PAUSE_US && !ss_task_status(tracer->folder, tid).alive)
             return false;
-        if (seconds_now() > deadline || tracer->log->cancelled) {
+        if (ss_now() / SS_NANOSECONDS > deadline || tracer->log->cancelled) {
             snprintf(tracer->problem, sizeof(tracer->problem),
                      "thread %d is blocked in the kernel and does not stop", tid);
             return false;
@@ -119,7 +112,7 @@ static void read_registers(struct ss_thread *thread, const struct ss_arch *arch)
 /* A thread may start another just before it stops, so this goes on until none is new. */
 static void stop_all(struct ss_tracer *tracer)
 {
-    time_t deadline = seconds_now() + PATIENCE_SECONDS;
+    uint64_t deadline = ss_now() / SS_NANOSECONDS + PATIENCE_SECONDS;
 
     for (bool found = true; found && !*tracer->problem;) {
         size_t stopped = tracer->threads.count;
